@@ -50,17 +50,23 @@ impl Front {
         !M::read(&self.reserved, Relaxed) && self.latch.take::<M>()
     }
 
-    /// Tries for the word for a short while.
-    pub fn keep_barging<M: ReadModifyWrite>(&self) -> bool {
-        M::contend(&self.latch, Rank::Newcomer, || !self.is_held::<M>() && self.try_barge::<M>())
-    }
-
-    /// Waits for the word. The caller holds the slow lock.
-    pub fn enter_first_in_line<M: ReadModifyWrite>(&self) {
+    /// Takes the word, if need be by waiting between `slow_lock` and `slow_unlock`.
+    #[inline]
+    pub fn enter<M: ReadModifyWrite, T>(
+        &self,
+        slow_lock: impl FnOnce() -> T,
+        slow_unlock: impl FnOnce(T),
+    ) {
+        let barge = || !self.is_held::<M>() && self.try_barge::<M>();
+        if self.try_barge::<M>() || M::contend(&self.latch, Rank::Newcomer, barge) {
+            return;
+        }
+        let token = slow_lock();
         if !M::contend(&self.latch, Rank::Head, || self.try_first_in_line::<M>()) {
             M::write(&self.reserved, true, Relaxed);
             M::wait_until(Bell::of(self), || self.try_first_in_line::<M>());
         }
+        slow_unlock(token);
     }
 
     /// One try for the word, reserved or not. The caller holds the slow lock.
@@ -109,11 +115,10 @@ impl<Slow: Algorithm> Algorithm for Barging<Slow> {
 unsafe impl<M: ReadModifyWrite, Slow: Lock<M>> Lock<M> for Barging<Slow> {
     #[inline]
     fn lock(lock: &Self::Header, cells: impl Cells<Slow::Cell>, me: usize) {
-        if !lock.front.try_barge::<M>() && !lock.front.keep_barging::<M>() {
-            let token = Slow::lock(&lock.slow, cells, me);
-            lock.front.enter_first_in_line::<M>();
-            Slow::unlock(&lock.slow, cells, me, token);
-        }
+        lock.front.enter::<M, _>(
+            || Slow::lock(&lock.slow, cells, me),
+            |token| Slow::unlock(&lock.slow, cells, me, token),
+        );
     }
 
     #[inline]

@@ -1,0 +1,271 @@
+//! The protocols on hardware, as types for Rust programs.
+
+use std::marker::PhantomData;
+use std::time::{Duration, Instant};
+
+use locks_compose::{Barging, Behind, Front};
+use locks_primitives::{
+    Algorithm, Anonymous, Fixed, Ids, Instance, Lock, Register, Shared, Wait, shared,
+};
+
+use crate::adaptive::{Adaptive, AdaptiveMutex, SelfHosted};
+use crate::condvar::{Condition, Waited};
+use crate::fronted::Fronted;
+use crate::host::{Alarm, Park, abort_on_panic, about_to_block};
+use crate::os::{Os, Terms};
+use crate::seated::{Seated, Seating};
+use crate::semaphore::Permits;
+use crate::timed::{Timed, TimedLock};
+
+/// How the algorithm `A`, whose kind of ids this is, becomes a mutex.
+///
+/// # Safety
+///
+/// The lock of a state must exclude as [`Lock`] describes.
+pub unsafe trait Host<A, M: Os> {
+    /// All that the mutex stores.
+    type State: Shared;
+
+    /// The mutex.
+    fn mutex(state: &Self::State) -> impl TimedLock<M>;
+}
+
+shared! {
+    /// An instance `I` with its seats' flags `F`.
+    pub struct WithSeats<I, F> {
+        handed: Register<u32>,
+        seating: Seating,
+        taken: F,
+        instance: I,
+    }
+
+    /// A barging word before the seats `S`.
+    pub struct WithFront<S> {
+        front: Front,
+        slow: S,
+    }
+}
+
+type SeatsFor<A> = WithSeats<Instance<A>, <<A as Algorithm>::Ids as Ids>::Array<Register<bool>>>;
+
+#[inline]
+fn seated<A: Algorithm>(state: &SeatsFor<A>) -> Seated<'_, A> {
+    Seated {
+        seating: &state.seating,
+        taken: state.taken.as_ref(),
+        algorithm: state.instance.placed(),
+    }
+}
+
+// SAFETY: seats give the algorithm callers with distinct ids below its count.
+unsafe impl<M: Os, A: Lock<M, Ids = Self>, const N: usize> Host<A, M> for Fixed<N> {
+    type State = SeatsFor<A>;
+
+    #[inline]
+    fn mutex(state: &Self::State) -> impl TimedLock<M> {
+        Timed { inner: seated(state), handed: &state.handed }
+    }
+}
+
+// SAFETY: the algorithm serves any callers.
+unsafe impl<M: Os, A: Lock<M, Ids = Self>> Host<A, M> for Anonymous {
+    type State = SeatsFor<A>;
+
+    #[inline]
+    fn mutex(state: &Self::State) -> impl TimedLock<M> {
+        Timed { inner: seated(state), handed: &state.handed }
+    }
+}
+
+// SAFETY: the front's latch excludes.
+unsafe impl<M: Os, Slow: Lock<M>> Host<Barging<Slow>, M> for Behind<Slow> {
+    type State = WithFront<SeatsFor<Slow>>;
+
+    #[inline]
+    fn mutex(WithFront { front, slow }: &Self::State) -> impl TimedLock<M> {
+        Timed { inner: Fronted { front, slow: seated(slow) }, handed: &slow.handed }
+    }
+}
+
+// SAFETY: this is the lock itself.
+unsafe impl<M: Os> Host<Adaptive, M> for SelfHosted {
+    type State = AdaptiveMutex;
+
+    #[inline]
+    fn mutex(state: &AdaptiveMutex) -> impl TimedLock<M> {
+        state
+    }
+}
+
+/// An algorithm that can be a mutex with the way of waiting `W`. Every [`Lock`] is one.
+pub trait MutexAlgorithm<W: Os>: Algorithm<Ids: Host<Self, W>> + Sized {}
+
+impl<W: Os, A: Algorithm<Ids: Host<A, W>>> MutexAlgorithm<W> for A {}
+
+/// The algorithm `L` as a [`lock_api::RawMutex`] for any number of threads, which wait by `W`.
+///
+/// Threads that find no seat, and those with a time limit, sleep whatever `W` is.
+pub struct RawMutex<L: MutexAlgorithm<W> = Adaptive, W: Wait = Park> {
+    state: <L::Ids as Host<L, W>>::State,
+    types: PhantomData<fn() -> (L, W)>,
+}
+
+impl<L: MutexAlgorithm<W>, W: Wait> RawMutex<L, W> {
+    #[inline]
+    fn mutex(&self) -> impl TimedLock<W> {
+        <L::Ids as Host<L, W>>::mutex(&self.state)
+    }
+}
+
+// SAFETY: `Host` promises exclusion.
+unsafe impl<L: MutexAlgorithm<W>, W: Wait> lock_api::RawMutex for RawMutex<L, W> {
+    const INIT: Self = RawMutex { state: Shared::INIT, types: PhantomData };
+
+    type Guard = ();
+
+    #[inline]
+    fn lock(&self) {
+        self.mutex().lock(&Terms::FOREVER);
+    }
+
+    #[inline]
+    fn try_lock(&self) -> Option<()> {
+        self.mutex().try_lock().then_some(())
+    }
+
+    #[inline]
+    unsafe fn unlock(&self, (): ()) {
+        self.mutex().unlock();
+    }
+
+    #[inline]
+    fn is_locked(&self) -> bool {
+        self.mutex().is_locked()
+    }
+}
+
+// SAFETY: a hand-over keeps the lock held throughout.
+unsafe impl<L: MutexAlgorithm<W>, W: Wait> lock_api::RawMutexFair for RawMutex<L, W> {
+    unsafe fn unlock_fair(&self, (): ()) {
+        self.mutex().unlock_fair();
+    }
+}
+
+// SAFETY: these give a guard only with the lock.
+unsafe impl<L: MutexAlgorithm<W>, W: Wait> lock_api::RawMutexTimed for RawMutex<L, W> {
+    type Duration = Duration;
+    type Instant = Instant;
+
+    fn try_lock_for(&self, timeout: Duration) -> Option<()> {
+        let mutex = self.mutex();
+        (mutex.try_lock() || mutex.lock(&Terms::until(Alarm::after(timeout)))).then_some(())
+    }
+
+    fn try_lock_until(&self, deadline: Instant) -> Option<()> {
+        self.try_lock_for(deadline.saturating_duration_since(Instant::now()))
+    }
+}
+
+/// A condition variable for any [`RawMutex`]. It wakes its waiters in order of arrival, and
+/// never spuriously.
+pub struct RawCondvar(Condition);
+
+impl RawCondvar {
+    /// A condition variable without waiters.
+    pub const fn new() -> Self {
+        RawCondvar(Condition::INIT)
+    }
+
+    /// Unlocks the guard's mutex, waits, and locks it again. Gives false if `timeout` ran out.
+    pub fn wait<L: MutexAlgorithm<W>, W: Wait, T: ?Sized>(
+        &self,
+        guard: &mut lock_api::MutexGuard<'_, RawMutex<L, W>, T>,
+        timeout: Option<Duration>,
+    ) -> bool {
+        // SAFETY: the guard is borrowed while its mutex is unlocked, and a panic meanwhile aborts.
+        let raw = unsafe { lock_api::MutexGuard::mutex(guard).raw() };
+        let mutex = raw.mutex();
+        let terms = Terms::<Park> { deadline: timeout.map(Alarm::after), cancel: None };
+        abort_on_panic(|| {
+            let waited = self.0.wait(&terms, || {
+                mutex.unlock();
+                about_to_block(std::ptr::from_ref(&raw.state).addr());
+                true
+            });
+            mutex.lock(&Terms::FOREVER);
+            waited == Waited::Notified
+        })
+    }
+
+    /// Wakes the longest waiter, and says whether there was one.
+    #[inline]
+    pub fn notify_one(&self) -> bool {
+        self.0.notify::<Park>(1) != 0
+    }
+
+    /// Wakes every waiter, and says how many there were.
+    #[inline]
+    pub fn notify_all(&self) -> usize {
+        self.0.notify::<Park>(usize::MAX)
+    }
+}
+
+impl Default for RawCondvar {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// A counting semaphore that serves its waiters in order of arrival.
+///
+/// ```
+/// let slots = locks_blocking::Semaphore::new(2);
+/// slots.acquire();
+/// assert!(slots.try_acquire());
+/// assert!(!slots.try_acquire());
+/// slots.release();
+/// assert!(slots.try_acquire());
+/// ```
+pub struct Semaphore {
+    initial: usize,
+    permits: Permits,
+}
+
+impl Semaphore {
+    /// A semaphore with this many permits.
+    pub const fn new(permits: usize) -> Self {
+        Semaphore { initial: permits, permits: Permits::INIT }
+    }
+
+    /// Waits for a permit.
+    pub fn acquire(&self) {
+        self.permits.acquire::<Park>(self.initial, None);
+    }
+
+    /// Takes a permit if there is one.
+    #[must_use]
+    pub fn try_acquire(&self) -> bool {
+        self.permits.try_acquire::<Park>(self.initial)
+    }
+
+    /// Waits for a permit, or gives false when `timeout` runs out.
+    #[must_use]
+    pub fn try_acquire_for(&self, timeout: Duration) -> bool {
+        self.permits.acquire::<Park>(self.initial, Some(Alarm::after(timeout)))
+    }
+
+    /// Adds a permit. Any thread may, whether or not it took one.
+    ///
+    /// # Panics
+    ///
+    /// If there are `usize::MAX` permits already.
+    pub fn release(&self) {
+        assert!(self.permits.release::<Park>(self.initial), "too many permits in a semaphore");
+    }
+}
+
+impl std::fmt::Debug for Semaphore {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Semaphore").finish_non_exhaustive()
+    }
+}
