@@ -1,0 +1,238 @@
+//! A lock chosen at run time, with the pool of its instances.
+
+use std::ptr::{self, NonNull};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
+
+use locks_blocking::Park;
+use locks_blocking::internal::{Pool, Seated, Seating, UntimedLock};
+use locks_catalog::{Name, Visitor};
+use locks_primitives::{Algorithm, Ids, Lock, Padded, Placed, Register};
+
+use crate::interpose::Glibc;
+use crate::pool::{Blocks, Link};
+
+/// The seats of a lock that needs ids, unless told otherwise.
+pub const DEFAULT_SEATS: usize = 8;
+
+/// What differs between the libraries that are built on this crate.
+pub trait Library {
+    /// Zero only if a mutex with the choice 0 is sure to use the default lock. It is asked on the
+    /// fast path.
+    fn unusual() -> u32;
+
+    /// The configured engine of mutexes that were initialised with this choice.
+    fn engine(choice: u8) -> &'static Engine;
+
+    /// Who serves robust, priority and process-shared objects, if the library has any.
+    #[inline]
+    fn glibc() -> Option<&'static Glibc> {
+        None
+    }
+}
+
+/// How a mutex's bytes are used.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shape {
+    /// They are the default lock.
+    Adaptive = 0,
+    /// They borrow an instance of the algorithm.
+    Borrowed = 1,
+    /// They hold a barging word, whose waiters borrow an instance.
+    Barging = 2,
+}
+
+const UNCONFIGURED: u32 = 3;
+
+/// Takes a block and its number of seats.
+type Operation = unsafe fn(NonNull<u8>, usize);
+
+/// An algorithm with its type erased.
+struct Operations {
+    /// The seats and the block size that come of asking for so many seats.
+    dimensions: fn(usize) -> (usize, usize),
+    lock: Operation,
+    unlock: Operation,
+}
+
+/// A block starts with this. The seats' flags follow, and then the algorithm.
+#[repr(C)]
+struct Head {
+    link: Link,
+    references: Register<u32>,
+    seating: Seating,
+}
+
+const ALIGNMENT: usize = align_of::<Padded<()>>();
+
+fn algorithm_offset(seats: usize) -> usize {
+    (size_of::<Head>() + seats).next_multiple_of(ALIGNMENT)
+}
+
+fn dimensions<A: Algorithm>(seats: usize) -> (usize, usize) {
+    let seats = if <A::Ids as Ids>::COUNT == 0 { 0 } else { seats.clamp(1, A::MOST_PROCESSES) };
+    let layout = Placed::<A>::layout(seats.max(1)).expect("the seats are in range");
+    (seats, algorithm_offset(seats) + layout.size().next_multiple_of(ALIGNMENT))
+}
+
+/// # Safety
+///
+/// `block` must be one of the blocks of an engine for `A` with these seats.
+#[inline]
+unsafe fn seated<A: Algorithm>(block: NonNull<u8>, seats: usize) -> Seated<'static, A> {
+    // SAFETY: `dimensions` made room for these parts, which were zeroed and are never unmapped.
+    unsafe {
+        Seated {
+            seating: &block.cast::<Head>().as_ref().seating,
+            taken: NonNull::slice_from_raw_parts(block.add(size_of::<Head>()).cast(), seats)
+                .as_ref(),
+            algorithm: Placed::at(block.add(algorithm_offset(seats)), seats.max(1)),
+        }
+    }
+}
+
+fn operations<A: Lock<Park>>() -> &'static Operations {
+    unsafe fn lock<A: Lock<Park>>(block: NonNull<u8>, seats: usize) {
+        // SAFETY: the caller passes what `seated` asks for.
+        UntimedLock::<Park>::lock(&unsafe { seated::<A>(block, seats) });
+    }
+
+    unsafe fn unlock<A: Lock<Park>>(block: NonNull<u8>, seats: usize) {
+        // SAFETY: the caller passes what `seated` asks for.
+        UntimedLock::<Park>::unlock(&unsafe { seated::<A>(block, seats) });
+    }
+
+    &const { Operations { dimensions: dimensions::<A>, lock: lock::<A>, unlock: unlock::<A> } }
+}
+
+struct Erase;
+
+impl Visitor<Park> for Erase {
+    type Output = (Shape, &'static Operations);
+
+    fn visit<A: Lock<Park>>(self) -> Self::Output {
+        (Shape::Borrowed, operations::<A>())
+    }
+
+    fn visit_barging<Slow: Lock<Park>>(self) -> Self::Output {
+        (Shape::Barging, operations::<Slow>())
+    }
+}
+
+/// The lock behind a set of mutexes. It is configured once, before any of them is used.
+pub struct Engine {
+    shape: AtomicU32,
+    operations: AtomicPtr<Operations>,
+    seats: AtomicUsize,
+    block_size: AtomicUsize,
+    /// Written under contention, so kept off the line that every lock call reads.
+    blocks: Aligned,
+}
+
+#[repr(align(128))]
+struct Aligned(Blocks);
+
+impl Engine {
+    /// An engine that is yet to be configured.
+    pub const fn new() -> Self {
+        Engine {
+            shape: AtomicU32::new(UNCONFIGURED),
+            operations: AtomicPtr::new(ptr::null_mut()),
+            seats: AtomicUsize::new(0),
+            block_size: AtomicUsize::new(0),
+            blocks: Aligned(Blocks::new()),
+        }
+    }
+
+    /// Whether it has been configured.
+    #[inline]
+    pub fn is_configured(&self) -> bool {
+        self.shape.load(Acquire) != UNCONFIGURED
+    }
+
+    /// Zero if it is configured as the default lock.
+    #[inline]
+    pub fn unusual(&self) -> u32 {
+        self.shape.load(Relaxed)
+    }
+
+    /// Chooses a lock by name. A lock with fewer ids than `seats` gets as many as it has.
+    ///
+    /// # Safety
+    ///
+    /// Every call that configures this engine must make the same choice. They may race.
+    pub unsafe fn configure(&self, name: Name, seats: usize) {
+        let (shape, operations) = name.visit::<Park, _>(Erase);
+        self.set(if name == Name::DEFAULT { Shape::Adaptive } else { shape }, operations, seats);
+    }
+
+    /// Chooses a lock that is not in the catalog.
+    ///
+    /// # Safety
+    ///
+    /// As for [`configure`](Self::configure).
+    pub unsafe fn configure_with<A: Lock<Park>>(&self, seats: usize) {
+        self.set(Shape::Borrowed, operations::<A>(), seats);
+    }
+
+    fn set(&self, shape: Shape, operations: &'static Operations, seats: usize) {
+        let (seats, block_size) = (operations.dimensions)(seats);
+        self.operations.store(ptr::from_ref(operations).cast_mut(), Relaxed);
+        self.seats.store(seats, Relaxed);
+        self.block_size.store(block_size, Relaxed);
+        self.shape.store(shape as u32, Release);
+    }
+
+    #[inline]
+    pub(crate) fn shape(&self) -> Shape {
+        match self.shape.load(Acquire) {
+            0 => Shape::Adaptive,
+            1 => Shape::Borrowed,
+            2 => Shape::Barging,
+            _ => unreachable!("a library configures its engine before it hands it out"),
+        }
+    }
+
+    fn block(&self, instance: u32) -> NonNull<u8> {
+        self.blocks.0.at(instance, self.block_size.load(Relaxed))
+    }
+
+    fn run(&self, instance: u32, pick: fn(&Operations) -> Operation) {
+        // SAFETY: `Instances` exists only for a configured engine, and the block is that engine's.
+        unsafe {
+            pick(&*self.operations.load(Relaxed))(self.block(instance), self.seats.load(Relaxed))
+        }
+    }
+}
+
+impl Default for Engine {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+/// The pool of a configured engine.
+pub(crate) struct Instances(pub &'static Engine);
+
+impl Pool<Park> for Instances {
+    fn take(&self) -> u32 {
+        self.0.blocks.0.take(self.0.block_size.load(Relaxed))
+    }
+
+    fn give(&self, instance: u32) {
+        self.0.blocks.0.give(instance, self.0.block_size.load(Relaxed));
+    }
+
+    fn references(&self, instance: u32) -> &Register<u32> {
+        // SAFETY: every block starts with a `Head`, and is never unmapped.
+        unsafe { &self.0.block(instance).cast::<Head>().as_ref().references }
+    }
+
+    fn lock(&self, instance: u32) {
+        self.0.run(instance, |operations| operations.lock);
+    }
+
+    fn unlock(&self, instance: u32) {
+        self.0.run(instance, |operations| operations.unlock);
+    }
+}

@@ -1,0 +1,57 @@
+//! `LOCKS_LOCK` and `LOCKS_SEATS`.
+
+use std::ffi::{CStr, c_char};
+use std::fmt;
+
+use locks_catalog::Name;
+use locks_primitives::MAX_PROCESSES;
+
+use crate::engine::DEFAULT_SEATS;
+use crate::fatal::fatal;
+
+unsafe extern "C" {
+    /// Where the kernel left `argc`, the arguments and the environment.
+    static __libc_stack_end: *const usize;
+}
+
+/// A variable's value when the process started. `getenv` would not do: programs replace it, it
+/// finds nothing in a pre-initialiser, and an earlier constructor may have called `clearenv`.
+fn variable(prefix: &str) -> Option<&'static [u8]> {
+    // SAFETY: the environment follows the arguments and their null pointer, and ends in another.
+    // Nothing changes it meanwhile, as this runs no later than the library's constructor.
+    unsafe {
+        let mut entry = __libc_stack_end.add(*__libc_stack_end + 2).cast::<*const c_char>();
+        while !(*entry).is_null() {
+            if let Some(value) = CStr::from_ptr(*entry).to_bytes().strip_prefix(prefix.as_bytes()) {
+                return Some(value);
+            }
+            entry = entry.add(1);
+        }
+    }
+    None
+}
+
+/// The lock and its seats. A bad value ends the process.
+pub fn choice() -> (Name, usize) {
+    let names = fmt::from_fn(|f| Name::all().try_for_each(|name| write!(f, "\n  {name}")));
+    let lock = variable("LOCKS_LOCK=").unwrap_or_default();
+    let name = match str::from_utf8(lock).map(Name::parse) {
+        Ok(Ok(name)) => name,
+        Ok(Err(error)) => fatal(format_args!("LOCKS_LOCK: {error}\nThe locks are:{names}")),
+        Err(_) => {
+            let lock = lock.escape_ascii();
+            fatal(format_args!("LOCKS_LOCK: unknown lock '{lock}'\nThe locks are:{names}"))
+        }
+    };
+    let seats = variable("LOCKS_SEATS=").unwrap_or_default().trim_ascii();
+    if seats.is_empty() {
+        return (name, DEFAULT_SEATS);
+    }
+    match str::from_utf8(seats).ok().and_then(|seats| seats.parse().ok()) {
+        Some(seats @ 1..=MAX_PROCESSES) => (name, seats),
+        _ => {
+            let seats = seats.escape_ascii();
+            fatal(format_args!("LOCKS_SEATS: '{seats}' is not a number from 1 to {MAX_PROCESSES}"))
+        }
+    }
+}

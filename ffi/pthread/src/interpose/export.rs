@@ -1,0 +1,82 @@
+//! The symbols of a preloaded library.
+
+/// Defines every symbol that a preload replaces, in terms of the module `$calls`, which has the
+/// functions of [`calls`](crate::interpose::calls).
+///
+/// The symbols carry no version, so they capture every version that a program binds to.
+#[macro_export]
+macro_rules! export_pthread {
+    ($calls:path) => {
+        const _: () = {
+            use ::core::ptr::null;
+            use $calls as calls;
+            use $crate::interpose::c11::{attributes, result};
+            use $crate::interpose::libc::{self, CLOCK_REALTIME, c_int, clockid_t};
+
+            type M = *mut libc::pthread_mutex_t;
+            type C = *mut libc::pthread_cond_t;
+            type Time = *const libc::timespec;
+            type MutexAttributes = *const libc::pthread_mutexattr_t;
+            type CondAttributes = *const libc::pthread_condattr_t;
+
+            $crate::export_pthread! { @define
+                pthread_mutex_init(m: M, a: MutexAttributes) -> c_int = calls::mutex_init(m, a);
+                pthread_mutex_destroy(m: M) -> c_int = calls::mutex_destroy(m);
+                pthread_mutex_lock(m: M) -> c_int = calls::mutex_lock(m);
+                pthread_mutex_trylock(m: M) -> c_int = calls::mutex_trylock(m);
+                pthread_mutex_timedlock(m: M, t: Time) -> c_int = calls::mutex_clocklock(m, CLOCK_REALTIME, t);
+                pthread_mutex_clocklock(m: M, k: clockid_t, t: Time) -> c_int = calls::mutex_clocklock(m, k, t);
+                pthread_mutex_unlock(m: M) -> c_int = calls::mutex_unlock(m);
+
+                __pthread_mutex_init(m: M, a: MutexAttributes) -> c_int = calls::mutex_init(m, a);
+                __pthread_mutex_destroy(m: M) -> c_int = calls::mutex_destroy(m);
+                __pthread_mutex_lock(m: M) -> c_int = calls::mutex_lock(m);
+                __pthread_mutex_trylock(m: M) -> c_int = calls::mutex_trylock(m);
+                __pthread_mutex_unlock(m: M) -> c_int = calls::mutex_unlock(m);
+
+                pthread_cond_init(c: C, a: CondAttributes) -> c_int = calls::cond_init(c, a);
+                pthread_cond_destroy(c: C) -> c_int = calls::cond_destroy(c);
+                pthread_cond_signal(c: C) -> c_int = calls::cond_signal(c);
+                pthread_cond_broadcast(c: C) -> c_int = calls::cond_broadcast(c);
+                pthread_cond_wait(c: C, m: M) -> c_int = calls::cond_wait(c, m, None, null());
+                pthread_cond_timedwait(c: C, m: M, t: Time) -> c_int = calls::cond_wait(c, m, None, t);
+                pthread_cond_clockwait(c: C, m: M, k: clockid_t, t: Time) -> c_int = calls::cond_wait(c, m, Some(k), t);
+
+                mtx_init(m: M, of_type: c_int) -> c_int = result(calls::mutex_init(m, &attributes(of_type)));
+                mtx_destroy(m: M) -> () = _ = calls::mutex_destroy(m);
+                mtx_lock(m: M) -> c_int = result(calls::mutex_lock(m));
+                mtx_trylock(m: M) -> c_int = result(calls::mutex_trylock(m));
+                mtx_timedlock(m: M, t: Time) -> c_int = result(calls::mutex_clocklock(m, CLOCK_REALTIME, t));
+                mtx_unlock(m: M) -> c_int = result(calls::mutex_unlock(m));
+
+                cnd_init(c: C) -> c_int = result(calls::cond_init(c, null()));
+                cnd_destroy(c: C) -> () = _ = calls::cond_destroy(c);
+                cnd_signal(c: C) -> c_int = result(calls::cond_signal(c));
+                cnd_broadcast(c: C) -> c_int = result(calls::cond_broadcast(c));
+                cnd_wait(c: C, m: M) -> c_int = result(calls::cond_wait(c, m, None, null()));
+                cnd_timedwait(c: C, m: M, t: Time) -> c_int = result(calls::cond_wait(c, m, None, t));
+            }
+
+            #[used]
+            #[unsafe(link_section = ".init_array")]
+            static CONSTRUCTOR: extern "C" fn() = {
+                extern "C" fn start() {
+                    $crate::interpose::start();
+                }
+                start
+            };
+
+            // The standard library names the unwinder. Linking it in, where the linker drops it,
+            // spares every program the loading of libgcc_s.
+            #[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
+            unsafe extern "C" {}
+        };
+    };
+    (@define $($name:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*) => {$(
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $name($($argument: $type),*) -> $result {
+            // SAFETY: the program meets the contract of the function that this replaces.
+            unsafe { $body }
+        }
+    )*};
+}

@@ -1,0 +1,22 @@
+//! pthread's mutexes and condition variables as glibc behaves, on any of our locks.
+//!
+//! This crate exports no symbol: the preload and `liblocks` give its functions their names. It
+//! never calls `malloc`, needs no constructor and keeps nothing for each thread, so it works at any
+//! point in a program's life. It serves those libraries only, and may change in any release.
+
+#![cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
+
+mod cancel;
+mod cond;
+mod deadline;
+mod engine;
+mod fatal;
+pub mod interpose;
+mod mutex;
+mod pool;
+mod thread_id;
+
+pub use cond::{Cond, Relockable};
+pub use deadline::Deadline;
+pub use engine::{DEFAULT_SEATS, Engine, Library};
+pub use mutex::{Mutex, Of, Type};
