@@ -1,0 +1,114 @@
+//! Reads an executable to tell whether the loader will preload our library into it.
+
+use std::ffi::{CString, OsStr};
+use std::fs::File;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::{fs, mem, ptr};
+
+use object::elf::{DT_SONAME, FileHeader32, FileHeader64};
+use object::read::elf::{Dyn, FileHeader, ProgramHeader};
+use object::{Endianness, ReadCache, ReadRef};
+
+use super::{carried, program};
+
+/// How many `#!` lines the kernel follows, and the file at their end.
+const LONGEST_CHAIN: usize = 6;
+
+/// What keeps the preload out of `program`, as a clause; `None` if nothing is known to.
+pub fn obstacle(program: &Path) -> Option<String> {
+    let mut path = program.to_owned();
+    for _ in 0..LONGEST_CHAIN {
+        if let Some(next) = script_interpreter(&path) {
+            path = next;
+            continue;
+        }
+        let reason = raised_privilege(&path).or_else(|| wrong_linkage(&path))?;
+        return Some(if path == program {
+            format!("{} {reason}", path.display())
+        } else {
+            format!("{} is run by {}, which {reason}", program.display(), path.display())
+        });
+    }
+    None
+}
+
+fn script_interpreter(path: &Path) -> Option<PathBuf> {
+    let mut head = [0; 256];
+    let length = File::open(path).ok()?.read_at(&mut head, 0).ok()?;
+    let line = head[..length].strip_prefix(b"#!")?.split(|&byte| byte == b'\n').next()?;
+    let mut words = line.split(|byte| b" \t".contains(byte)).filter(|word| !word.is_empty());
+    let interpreter = Path::new(OsStr::from_bytes(words.next()?));
+    if interpreter.ends_with("env") {
+        let name = words.find(|word| !word.starts_with(b"-") && !word.contains(&b'='))?;
+        return program::find(OsStr::from_bytes(name));
+    }
+    Some(interpreter.to_owned()).filter(|path| path.is_file())
+}
+
+/// The loader ignores `LD_PRELOAD` in a program that gains privileges as it starts.
+fn raised_privilege(path: &Path) -> Option<&'static str> {
+    let file = fs::metadata(path).ok()?;
+    let name = CString::new(path.as_os_str().as_bytes()).ok()?;
+    // SAFETY: the strings outlive the calls, zeros are a valid `statvfs`, and `getxattr` with a
+    // size of zero writes nothing.
+    let (user, group, mount, capable) = unsafe {
+        let mut mount: libc::statvfs = mem::zeroed();
+        libc::statvfs(name.as_ptr(), &mut mount);
+        let size =
+            libc::getxattr(name.as_ptr(), c"security.capability".as_ptr(), ptr::null_mut(), 0);
+        (libc::getuid(), libc::getgid(), mount, size > 0)
+    };
+    if mount.f_flag & libc::ST_NOSUID != 0 {
+        None
+    } else if file.mode() & libc::S_ISUID != 0 && file.uid() != user {
+        Some("is setuid")
+    } else if file.mode() & libc::S_ISGID != 0 && file.gid() != group {
+        Some("is setgid")
+    } else {
+        (capable && user != 0).then_some("has file capabilities")
+    }
+}
+
+fn wrong_linkage(path: &Path) -> Option<&'static str> {
+    let theirs = Linkage::read(&ReadCache::new(File::open(path).ok()?))?;
+    match theirs.loader {
+        _ if theirs.machine != Linkage::read(carried::ALL.first()?.bytes)?.machine => {
+            Some("is built for another architecture")
+        }
+        Some(loader) if loader.contains("ld-musl") => Some("uses musl and not glibc"),
+        None if !theirs.has_soname => Some("is statically linked"),
+        _ => None,
+    }
+}
+
+struct Linkage {
+    /// The instruction set, whether it has 64 bits, and its byte order.
+    machine: (u16, bool, Endianness),
+    loader: Option<String>,
+    /// Tells the loader itself, run as a program, from a static executable.
+    has_soname: bool,
+}
+
+impl Linkage {
+    fn read<'a>(data: impl ReadRef<'a>) -> Option<Self> {
+        Self::read_as::<FileHeader64<_>>(data).or_else(|| Self::read_as::<FileHeader32<_>>(data))
+    }
+
+    fn read_as<'a, H: FileHeader<Endian = Endianness>>(data: impl ReadRef<'a>) -> Option<Self> {
+        let header = H::parse(data).ok()?;
+        let order = header.endian().ok()?;
+        let segments = header.program_headers(order, data).ok()?;
+        let loader = segments.iter().find_map(|segment| segment.interpreter(order, data).ok()?);
+        let dynamic = segments.iter().find_map(|segment| segment.dynamic(order, data).ok()?);
+        Some(Self {
+            machine: (header.e_machine(order), header.is_type_64(), order),
+            loader: loader.map(|path| String::from_utf8_lossy(path).into_owned()),
+            has_soname: dynamic
+                .into_iter()
+                .flatten()
+                .any(|tag| tag.tag32(order) == Some(DT_SONAME)),
+        })
+    }
+}

@@ -1,0 +1,90 @@
+//! The program named on our command line.
+
+use std::ffi::{CString, OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fmt, io};
+
+use super::{elf, inherited};
+use crate::output::warn;
+
+/// A program and its arguments. Flatten it into a subcommand's arguments, last.
+#[derive(clap::Args)]
+pub struct Program {
+    /// The program to run, and its arguments
+    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
+    #[arg(value_hint = clap::ValueHint::CommandWithArguments)]
+    words: Vec<OsString>,
+}
+
+impl Program {
+    /// The program's name, then its arguments.
+    pub fn words(&self) -> &[OsString] {
+        &self.words
+    }
+
+    /// A command that starts the program as `env` would have.
+    pub fn command(&self) -> Command {
+        let mut command = Command::new(&self.words[0]);
+        command.args(&self.words[1..]);
+        inherited::pass_on(&mut command);
+        command
+    }
+
+    /// Warns if the loader will not preload anything into the program.
+    pub fn warn_if_out_of_reach(&self) {
+        if let Some(obstacle) = find(&self.words[0]).as_deref().and_then(elf::obstacle) {
+            warn(format_args!("{obstacle}, so the preload cannot take effect in it"));
+        }
+    }
+
+    /// Explains why spawning or executing the program's [command](Self::command) failed.
+    pub fn cannot_run(&self, cause: io::Error) -> CannotRun {
+        let program = self.words[0].clone();
+        CannotRun { exists: find(&program).is_some(), program, cause }
+    }
+}
+
+/// The file that `execvp` would run for `name`.
+pub(super) fn find(name: &OsStr) -> Option<PathBuf> {
+    if name.as_bytes().contains(&b'/') {
+        return Some(PathBuf::from(name)).filter(|path| is_executable(path));
+    }
+    let search = env::var_os("PATH").unwrap_or_else(|| "/bin:/usr/bin".into());
+    env::split_paths(&search).map(|dir| dir.join(name)).find(|path| is_executable(path))
+}
+
+fn is_executable(path: &Path) -> bool {
+    // SAFETY: `path` is a C string that outlives the call.
+    let permitted = |path: CString| unsafe { libc::access(path.as_ptr(), libc::X_OK) == 0 };
+    path.is_file() && CString::new(path.as_os_str().as_bytes()).is_ok_and(permitted)
+}
+
+/// The program could not be started. `main` turns this error into the exit status.
+#[derive(Debug)]
+pub struct CannotRun {
+    program: OsString,
+    exists: bool,
+    cause: io::Error,
+}
+
+impl CannotRun {
+    /// As with `env`: 127 for a program that was not found, and 126 for any other.
+    pub fn status(&self) -> u8 {
+        if self.cause.kind() == io::ErrorKind::NotFound { 127 } else { 126 }
+    }
+}
+
+impl fmt::Display for CannotRun {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cannot run '{}': ", self.program.display())?;
+        match self.cause.kind() {
+            io::ErrorKind::NotFound if self.exists => f.write_str("its interpreter was not found"),
+            io::ErrorKind::NotFound => f.write_str("not found"),
+            _ => self.cause.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for CannotRun {}

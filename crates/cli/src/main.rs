@@ -1,0 +1,53 @@
+//! The `locks` command. Each subcommand is a module with its `Args` and a `main`.
+
+mod generate;
+#[allow(dead_code, unused_imports)]
+mod launch;
+#[allow(dead_code)]
+mod output;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Run programs on a faster mutex, and find out which lock suits them
+#[derive(Parser)]
+#[command(name = "locks", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Write the files that go with an installation
+    #[command(hide = true, subcommand)]
+    Generate(generate::What),
+}
+
+impl Command {
+    fn run(self) -> anyhow::Result<ExitCode> {
+        match self {
+            Self::Generate(what) => generate::main(what),
+        }
+    }
+}
+
+/// The subcommands that exit as their program does, and so keep 125 for errors of their own.
+const WRAPPERS: &[&str] = &["run", "profile"];
+
+fn main() -> ExitCode {
+    let wraps = std::env::args_os().nth(1).is_some_and(|word| WRAPPERS.iter().any(|w| word == *w));
+    let (bad_usage, failure) = if wraps { (launch::OWN_ERROR, launch::OWN_ERROR) } else { (2, 1) };
+    match Cli::try_parse().map(|cli| cli.command.run()) {
+        Ok(Ok(status)) => status,
+        Ok(Err(error)) => {
+            output::tell(format_args!("{error:#}"));
+            error.downcast_ref().map_or(failure, launch::CannotRun::status).into()
+        }
+        Err(usage) => {
+            let _ = usage.print();
+            if usage.use_stderr() { bad_usage.into() } else { ExitCode::SUCCESS }
+        }
+    }
+}
