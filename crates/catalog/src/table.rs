@@ -72,13 +72,13 @@ macro_rules! table {
 // The numbers are stored in shared memory, so a new lock goes at the end. The four costs are
 // space, the steps of a lone passage, and remote references with and without coherent caches.
 table! {
-    0 "adaptive" => Adaptive, Alone, [TEST_AND_SET, COMPARE_AND_SWAP, FETCH_AND_ADD, FUTEX],
+    0 "adaptive" => Adaptive, Alone, [TEST_AND_SET, SWAP, COMPARE_AND_SWAP, FETCH_AND_ADD, FUTEX],
         StarvationFree, UnboundedBypass, [Constant, Constant, Unbounded, Unbounded],
         "The default: spins while that pays, then sleeps, and serves overdue waiters in turn";
     1 "futex-mutex" => FutexMutex, Alone, [SWAP, COMPARE_AND_SWAP, FUTEX],
         DeadlockFree, UnboundedBypass, [Constant, Constant, Unbounded, Unbounded],
         "The three-state futex lock, which never spins";
-    2 "semaphore" => SemaphoreLock, Alone, [FETCH_AND_ADD, FUTEX],
+    2 "semaphore" => SemaphoreLock, Alone, [SWAP, COMPARE_AND_SWAP, FETCH_AND_ADD, FUTEX],
         StarvationFree, FirstComeFirstServed, [Constant, Constant, Linear, Unbounded],
         "A first-in first-out counting semaphore with one permit";
 

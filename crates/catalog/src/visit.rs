@@ -1,18 +1,20 @@
 //! From a name to a type: the shapes that a lock can have, and the compositions over each.
 
-use locks_compose::{Barging, Fast, Numbered, Tournament};
-use locks_primitives::{Lock, ReadModifyWrite, TwoProcessLock};
+use locks_blocking::{MutexAlgorithm, Os};
+use locks_compose::{Barging, Fast, Tournament};
+use locks_primitives::{Fixed, Lock, TwoProcessLock};
 
 use crate::name::{BARGING, FAST, Layers, PLAIN, TOURNAMENT};
 
 /// Does something with the type of a lock that is chosen at run time.
-pub trait Visitor<M: ReadModifyWrite>: Sized {
+pub trait Visitor<M: Os>: Sized {
     /// The result of a visit.
     type Output;
 
     /// Receives the lock's type. Use it through [`Placed`](locks_primitives::Placed), as the
-    /// number of ids in the type is only a default.
-    fn visit<A: Lock<M>>(self) -> Self::Output;
+    /// number of ids in the type is only a default. An implementation may leave out a bound that it
+    /// does not need.
+    fn visit<A: Lock<M> + MutexAlgorithm<M>>(self) -> Self::Output;
 
     /// Receives the lock behind a `barging:` name.
     fn visit_barging<Slow: Lock<M>>(self) -> Self::Output {
@@ -26,7 +28,10 @@ pub(crate) struct Alone;
 impl Alone {
     pub const FITS: &[Layers] = &[PLAIN];
 
-    pub fn visit<M: ReadModifyWrite, A: Lock<M>, V: Visitor<M>>(_: Layers, to: V) -> V::Output {
+    pub fn visit<M: Os, A, V: Visitor<M>>(_: Layers, to: V) -> V::Output
+    where
+        A: Lock<M> + MutexAlgorithm<M>,
+    {
         to.visit::<A>()
     }
 }
@@ -37,7 +42,10 @@ pub(crate) struct Queue;
 impl Queue {
     pub const FITS: &[Layers] = &[PLAIN, BARGING];
 
-    pub fn visit<M: ReadModifyWrite, A: Lock<M>, V: Visitor<M>>(over: Layers, to: V) -> V::Output {
+    pub fn visit<M: Os, A, V: Visitor<M>>(over: Layers, to: V) -> V::Output
+    where
+        A: Lock<M> + MutexAlgorithm<M>,
+    {
         if over & BARGING == 0 { to.visit::<A>() } else { to.visit_barging::<A>() }
     }
 }
@@ -50,8 +58,8 @@ impl Registers {
 
     pub fn visit<M, A, V>(over: Layers, to: V) -> V::Output
     where
-        M: ReadModifyWrite,
-        A: Lock<M, Ids: Numbered>,
+        M: Os,
+        A: Lock<M, Ids = Fixed<8>>,
         V: Visitor<M>,
     {
         if over & FAST == 0 {
@@ -71,7 +79,7 @@ impl TwoProcess {
 
     pub fn visit<M, Two, V>(over: Layers, to: V) -> V::Output
     where
-        M: ReadModifyWrite,
+        M: Os,
         Two: TwoProcessLock<M>,
         V: Visitor<M>,
     {

@@ -1,0 +1,60 @@
+//! Mutual exclusion: a fast, starvation-free `Mutex`, and the classic algorithms as types.
+//!
+//! `Mutex` and `Condvar` are used as parking_lot's are. A second type argument chooses another
+//! algorithm, and a third the way of waiting.
+//!
+//! ```
+//! # #[cfg(feature = "std")] {
+//! use locks::{Fast, Mutex, Peterson, Tournament};
+//!
+//! let plain = Mutex::new(0);
+//! *plain.lock() += 1;
+//!
+//! static CLASSIC: Mutex<u32, Fast<Tournament<Peterson, 8>>> = Mutex::with_algorithm(0);
+//! *CLASSIC.lock() += 1;
+//! # }
+//! ```
+//!
+//! | Family | Types |
+//! |---|---|
+//! | Blocking | `Adaptive` (the default), `FutexMutex`, `SemaphoreLock` |
+//! | Two processes | [`Peterson`], [`Dekker`], [`WantAsymmetric`], [`WantPriority`], [`YangAnderson`] |
+//! | Reads and writes | [`Filter`], [`Bakery`], [`OneBit`] |
+//! | Test-and-set | [`Tas`], [`Ttas`], [`TasBounded`] |
+//! | Queues | [`Ticket`], [`Anderson`], [`GraunkeThakkar`], [`Clh`], [`Mcs`] |
+//! | Few shared values | [`BurnsExecutive`], [`Lottery`] |
+//! | Compositions | [`Tournament`], [`Fast`], [`Barging`] |
+//! | Ways of waiting | `Park` (the default), `Yield`, [`Spin`] |
+//!
+//! Without the default feature `std`, the crate needs no operating system, allocator or
+//! read-modify-write instruction. [`HandleMutex`] is then the way to guard data.
+
+#![cfg_attr(not(feature = "std"), no_std)]
+
+#[cfg(feature = "std")]
+mod condvar;
+mod handle;
+#[cfg(feature = "std")]
+mod mutex;
+
+pub use handle::{Handle, HandleGuard, HandleMutex};
+pub use locks_atomic::{
+    Anderson, BurnsExecutive, Clh, GraunkeThakkar, Lottery, Mcs, Tas, TasBounded, Ticket, Ttas,
+};
+pub use locks_compose::{Barging, Direction, Fast, Splitter, Tournament};
+pub use locks_primitives::{self as primitives, Spin, Wait};
+pub use locks_register::{Bakery, Filter, OneBit};
+pub use locks_two_process::{Dekker, Peterson, WantAsymmetric, WantPriority, YangAnderson};
+#[cfg(feature = "std")]
+pub use {
+    condvar::{Condvar, WaitTimeoutResult},
+    lock_api,
+    locks_blocking::{
+        Adaptive, FutexMutex, MutexAlgorithm, Park, RawMutex, Semaphore, SemaphoreLock, Yield,
+    },
+    mutex::{MappedMutexGuard, Mutex, MutexGuard, const_mutex},
+};
+
+#[cfg(all(doctest, feature = "std"))]
+#[doc = include_str!("../guide.md")]
+struct Guide;
