@@ -1,0 +1,145 @@
+//! Runs every program in `cases/`, and the probes that apply, under a choice of locks.
+//!
+//! A test is named `LOCK::CASE`. The README lists the environment variables.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::{Arc, OnceLock};
+use std::time::Duration;
+use std::{env, fs, thread};
+
+use libtest_mimic::{Arguments, Completion, Failed, Trial};
+use locks_c_tests::{Outcome, Program, command, is_emulated, preloaded, run};
+use locks_catalog::{Name, Progress};
+
+const LIMIT: Duration = Duration::from_secs(60);
+const ALWAYS: [&str; 3] = ["adaptive", "mcs", "fast:tournament:peterson"];
+const IN_ROTATION: usize = 3;
+
+/// A lock under the preload, or `None` for plain glibc.
+type Lock = Option<Name>;
+
+struct Case {
+    name: String,
+    source: PathBuf,
+    applies: fn(Lock) -> bool,
+    run: fn(&Path, Lock) -> Result<(), Outcome>,
+    fails_on_glibc: OnceLock<bool>,
+}
+
+impl Case {
+    fn new(source: impl Into<PathBuf>) -> Case {
+        let source: PathBuf = source.into();
+        let name = source.file_stem().unwrap().to_string_lossy().into_owned();
+        let applies: fn(Lock) -> bool = match name.as_str() {
+            "waiter-not-starved-by-relockers" => {
+                |lock| lock.is_none_or(|name| name.claims().progress == Progress::StarvationFree)
+            }
+            "async-cancel-of-blocked-locker" => {
+                |lock| lock.is_none_or(|name| name == Name::DEFAULT)
+            }
+            "overtaking-is-bounded" => |lock| lock == Some(Name::DEFAULT),
+            _ => |_| true,
+        };
+        Case { name, source, applies, run: run_alone, fails_on_glibc: OnceLock::new() }
+    }
+
+    fn check(&self, lock: Lock) -> Result<Completion, Failed> {
+        let program = Program::new(&self.source).build();
+        let fails_on_glibc = || (self.run)(&program, None).is_err();
+        if is_emulated() && (self.applies)(None) && *self.fails_on_glibc.get_or_init(fails_on_glibc)
+        {
+            return Ok(Completion::ignored_with("fails on plain glibc under the emulator"));
+        }
+        (self.run)(&program, lock)?;
+        Ok(Completion::Completed)
+    }
+}
+
+fn under(lock: Lock, program: &Path) -> Command {
+    lock.map_or_else(|| command(program), |name| preloaded(program, name.as_str()))
+}
+
+fn verdict(command: &mut Command) -> Result<(), Outcome> {
+    let outcome = run(command, LIMIT);
+    if outcome.passed_silently() { Ok(()) } else { Err(outcome) }
+}
+
+fn run_alone(program: &Path, lock: Lock) -> Result<(), Outcome> {
+    verdict(&mut under(lock, program))
+}
+
+/// Runs both sides of a two-process program: one under `lock`, then the other, then both.
+fn run_in_pairs(program: &Path, lock: Lock) -> Result<(), Outcome> {
+    [[lock, None], [None, lock], [lock, lock]].into_iter().try_for_each(|locks| {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let side = |i: usize| verdict(under(locks[i], program).arg(file.path()).arg(i.to_string()));
+        thread::scope(|scope| {
+            let other = scope.spawn(|| side(1));
+            match (side(0), other.join().unwrap()) {
+                // The side that ran out of time was only waiting for the one that failed.
+                (Err(first), Err(second)) if first.status.is_none() => Err(second),
+                (first, second) => first.and(second),
+            }
+        })
+    })
+}
+
+fn cases() -> Vec<Case> {
+    let folder = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/cases")).unwrap();
+    let mut cases: Vec<_> = folder.map(|entry| Case::new(entry.unwrap().path())).collect();
+    cases.extend([
+        Case::new("probes/async-cancel-of-blocked-locker.c"),
+        Case::new("probes/overtaking-is-bounded.c"),
+        Case { run: run_in_pairs, ..Case::new("probes/shared-between-processes.c") },
+    ]);
+    cases.sort_by(|a, b| a.name.cmp(&b.name));
+    cases
+}
+
+fn parse(name: &str) -> Name {
+    Name::parse(name).unwrap_or_else(|why| panic!("LOCKS_TEST_LOCKS: {why}"))
+}
+
+/// A few of the other locks, spread over the catalog, and always the same for one commit.
+fn rotation() -> Vec<Name> {
+    let mut git = Command::new("git");
+    let head = git.args(["-C", env!("CARGO_MANIFEST_DIR"), "rev-parse", "HEAD"]).output().ok();
+    let start = head
+        .and_then(|head| {
+            usize::from_str_radix(str::from_utf8(head.stdout.get(..7)?).ok()?, 16).ok()
+        })
+        .unwrap_or(0);
+    let others: Vec<_> = Name::all().filter(|name| !ALWAYS.contains(&name.as_str())).collect();
+    let stride = others.len() / IN_ROTATION;
+    (0..IN_ROTATION).map(|i| others[(start + i * stride) % others.len()]).collect()
+}
+
+fn locks() -> Vec<Lock> {
+    let Ok(choice) = env::var("LOCKS_TEST_LOCKS") else {
+        return ALWAYS.map(parse).into_iter().chain(rotation()).map(Some).collect();
+    };
+    let meaning = |word| match word {
+        "glibc" => vec![None],
+        "all" => Name::all().map(Some).collect(),
+        name => vec![Some(parse(name))],
+    };
+    choice.split(',').map(str::trim).flat_map(meaning).collect()
+}
+
+fn main() -> std::process::ExitCode {
+    let mut arguments = Arguments::from_args();
+    // The cases sleep much of the time.
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    arguments.test_threads.get_or_insert(2 * cores);
+
+    let cases: Vec<_> = cases().into_iter().map(Arc::new).collect();
+    let mut trials = Vec::new();
+    for lock in locks() {
+        for case in cases.iter().filter(|case| (case.applies)(lock)).cloned() {
+            let name = format!("{}::{}", lock.map_or("glibc", Name::as_str), case.name);
+            trials.push(Trial::ignorable_test(name, move || case.check(lock)));
+        }
+    }
+    libtest_mimic::run(&arguments, trials).exit_code()
+}
