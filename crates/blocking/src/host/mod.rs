@@ -3,7 +3,6 @@
 mod bells;
 mod clock;
 mod pace;
-mod signal_pace;
 mod table;
 
 #[cfg(target_os = "linux")]
@@ -123,7 +122,7 @@ unsafe impl<W: Wait> Os for W {
     }
 
     fn expect_signal(key: usize, first: bool, signalled: impl Fn() -> bool) -> bool {
-        signal_pace::expect(key, first, signalled)
+        pace::expect_signal(key, first, signalled)
     }
 
     #[inline]
