@@ -10,12 +10,12 @@ use std::process::Command;
 use std::{env, fs};
 
 /// Each of these is the package `locks-NAME` in `ffi/NAME`, and is named in `Cargo.toml` too.
-const CARRIED: &[&str] = &[];
+const CARRIED: &[&str] = &["preload"];
 
 fn main() {
     let out = PathBuf::from(var("OUT_DIR"));
     let here = PathBuf::from(var("CARGO_MANIFEST_DIR"));
-    let checkout = here.ancestors().nth(2).filter(|root| root.join("crates/cli").is_dir());
+    let checkout = here.ancestors().nth(2).filter(|root| root.join("ffi/preload").is_dir());
     let workspace = checkout.map_or_else(|| stand_in_workspace(&here, &out), Path::to_owned);
     let target_dir = shared_target_dir(&out);
 

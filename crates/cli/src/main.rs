@@ -1,10 +1,14 @@
 //! The `locks` command. Each subcommand is a module with its `Args` and a `main`.
 
+mod arguments;
+mod bench;
 mod generate;
-#[allow(dead_code, unused_imports)]
 mod launch;
-#[allow(dead_code)]
+mod list;
 mod output;
+mod run;
+mod supervise;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -20,6 +24,17 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    /// Run a program with its mutexes and condition variables replaced by ours
+    Run(run::Args),
+    /// Show the locks and what each guarantees
+    List(list::Args),
+    /// Find the lock on which a program runs fastest
+    Tune(tune::Args),
+    /// Measure locks beside glibc's on this machine
+    Bench(bench::Args),
+    /// Take one measurement for `bench`
+    #[command(hide = true)]
+    BenchWorker(bench::worker::Args),
     /// Write the files that go with an installation
     #[command(hide = true, subcommand)]
     Generate(generate::What),
@@ -28,6 +43,11 @@ enum Command {
 impl Command {
     fn run(self) -> anyhow::Result<ExitCode> {
         match self {
+            Self::Run(args) => run::main(args),
+            Self::List(args) => list::main(args),
+            Self::Tune(args) => tune::main(args),
+            Self::Bench(args) => bench::main(args),
+            Self::BenchWorker(args) => bench::worker::main(args),
             Self::Generate(what) => generate::main(what),
         }
     }

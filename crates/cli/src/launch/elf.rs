@@ -74,7 +74,7 @@ fn raised_privilege(path: &Path) -> Option<&'static str> {
 fn wrong_linkage(path: &Path) -> Option<&'static str> {
     let theirs = Linkage::read(&ReadCache::new(File::open(path).ok()?))?;
     match theirs.loader {
-        _ if theirs.machine != Linkage::read(carried::ALL.first()?.bytes)?.machine => {
+        _ if theirs.machine != Linkage::read(carried::PRELOAD.bytes)?.machine => {
             Some("is built for another architecture")
         }
         Some(loader) if loader.contains("ld-musl") => Some("uses musl and not glibc"),

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::Result;
+use locks_catalog::Name;
 
 use super::library::{self, Library};
 
@@ -32,6 +33,14 @@ impl Preload {
         let sanitizer = list.first().is_some_and(|first| first.to_string_lossy().contains("asan"));
         list.insert(usize::from(sanitizer), self.0.clone().into());
         command.env("LD_PRELOAD", list.join(OsStr::new(":"))).env("LOCKS_LOCK", lock);
+    }
+
+    /// Makes `command` run on `lock`, or on glibc's mutex for `None`.
+    pub fn apply_or_remove(&self, command: &mut Command, lock: Option<Name>) {
+        match lock {
+            Some(lock) => self.apply(command, lock.as_str()),
+            None => remove_preload(command),
+        }
     }
 }
 

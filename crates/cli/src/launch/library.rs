@@ -188,6 +188,7 @@ fn can_execute(file: &File) -> io::Result<()> {
 #[cfg(test)]
 mod tests {
     use std::os::unix::fs::{chown, symlink};
+    use std::process::Command;
 
     use super::*;
 
@@ -243,5 +244,13 @@ mod tests {
             ["a b", "a:b", "$LIB", "file", "new/good"].map(|n| cache(&root.path().join(n)));
         let path = SAMPLE.unpack(&caches).unwrap();
         assert!(path.ends_with("new/good/locks/1234/libsample.so"), "{path:?}");
+    }
+
+    #[test]
+    fn without_any_cache_a_child_reads_the_library_from_memory() {
+        let path = carried::PRELOAD.unpack(&[]).unwrap();
+        assert!(is_ours(&path));
+        assert!(Command::new("cat").arg(&path).output().unwrap().stdout == carried::PRELOAD.bytes);
+        assert!(fs::write(&path, "other").is_err());
     }
 }

@@ -11,7 +11,7 @@ mod program;
 mod trust;
 
 pub use environment::{Preload, remove_preload};
-pub use library::carried;
+pub use library::{Library, carried};
 pub use program::{CannotRun, Program};
 
 /// The exit status for our own errors, in a command whose other statuses are the program's.

@@ -1,0 +1,112 @@
+//! One measured run of the program, on glibc or on a lock.
+
+use std::fs::File;
+use std::io::{self, Seek, SeekFrom};
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail};
+use locks_catalog::Name;
+
+use super::Args;
+use super::race::Sample;
+use crate::launch::{self, Preload, carried};
+use crate::output::warn;
+use crate::supervise::{self, Run};
+
+pub enum Outcome {
+    Measured(Sample),
+    /// Says how, as a predicate: "timed out after 5 s".
+    Failed(String),
+    /// The budget ran out or the user interrupted, which says nothing about the lock.
+    Stopped,
+}
+
+pub struct Runner<'a> {
+    args: &'a Args,
+    preload: Preload,
+    deadline: Option<Instant>,
+    /// Our stdin and its first position, if it is a file that every run can read afresh.
+    input: Option<(File, u64)>,
+    slowest_on_glibc: Option<Duration>,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(args: &'a Args, deadline: Option<Instant>) -> Result<Self> {
+        let mut stdin = File::from(io::stdin().as_fd().try_clone_to_owned()?);
+        let kind = stdin.metadata()?.file_type();
+        if kind.is_fifo() {
+            warn("a pipe can be read only once, so the program gets no input; redirect a file");
+        }
+        let input = stdin.stream_position().ok().filter(|_| kind.is_file()).map(|at| (stdin, at));
+        let preload = Preload::of(&carried::PRELOAD)?;
+        Ok(Self { args, preload, deadline, input, slowest_on_glibc: None })
+    }
+
+    pub fn run(&mut self, lock: Option<Name>) -> Result<Outcome> {
+        self.prepare()?;
+        if self.must_stop() {
+            return Ok(Outcome::Stopped);
+        }
+        let mut command = self.args.program.command();
+        self.preload.apply_or_remove(&mut command, lock);
+        command.stdin(self.rewound_input().context("cannot rewind standard input")?);
+        command.stdout(if self.args.metric.is_some() { Stdio::piped() } else { Stdio::null() });
+
+        let usual = self.slowest_on_glibc.map(|time| 5 * time + Duration::from_secs(5));
+        let limit = self.args.timeout.or(usual).unwrap_or(Duration::MAX).min(self.time_left());
+        let run =
+            supervise::run(&mut command, limit).map_err(|e| self.args.program.cannot_run(e))?;
+        Ok(match run.failure() {
+            Some(_) if self.must_stop() => Outcome::Stopped,
+            Some(how) => Outcome::Failed(how),
+            None => {
+                if lock.is_none() {
+                    self.slowest_on_glibc = self.slowest_on_glibc.max(Some(run.wall));
+                }
+                self.sample(&run).map_or_else(Outcome::Failed, Outcome::Measured)
+            }
+        })
+    }
+
+    fn sample(&self, run: &Run) -> Result<Sample, String> {
+        let metric = self.args.metric.as_ref().map(|metric| metric.read(&run.stdout, &run.stderr));
+        let (metric, wall_seconds) = (metric.transpose()?, run.wall.as_secs_f64());
+        let speed = match metric {
+            Some(figure) if !self.args.lower_is_better => figure,
+            figure => figure.unwrap_or(wall_seconds).recip(),
+        };
+        Ok(Sample { wall_seconds, cpu_seconds: run.cpu.as_secs_f64(), metric, speed })
+    }
+
+    fn prepare(&self) -> Result<()> {
+        let Some(script) = self.args.prepare.as_ref().filter(|_| !self.must_stop()) else {
+            return Ok(());
+        };
+        let mut shell = Command::new("/bin/sh");
+        launch::remove_preload(
+            shell.arg("-c").arg(script).stdin(Stdio::null()).stdout(Stdio::null()),
+        );
+        let run = supervise::run_and_let_be(&mut shell, self.time_left());
+        match run.context("cannot run the --prepare command")?.failure() {
+            Some(how) if !self.must_stop() => bail!("the --prepare command {how}"),
+            _ => Ok(()),
+        }
+    }
+
+    fn rewound_input(&mut self) -> io::Result<Stdio> {
+        let Some((file, start)) = &mut self.input else { return Ok(Stdio::null()) };
+        file.seek(SeekFrom::Start(*start))?;
+        file.try_clone().map(Stdio::from)
+    }
+
+    fn time_left(&self) -> Duration {
+        self.deadline.map_or(Duration::MAX, |end| end.saturating_duration_since(Instant::now()))
+    }
+
+    fn must_stop(&self) -> bool {
+        supervise::interrupted() || self.time_left().is_zero()
+    }
+}

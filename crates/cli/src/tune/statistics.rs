@@ -1,0 +1,113 @@
+//! Confidence intervals for a ratio of speeds, from runs that were made side by side.
+
+use std::f64::consts::FRAC_PI_2;
+
+use serde::Serialize;
+
+/// The geometric mean of some ratios, and the range in which the true one lies.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Interval {
+    pub estimate: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Interval {
+    /// Student's interval on the logarithms, which misses with probability `error`.
+    ///
+    /// With fewer than two ratios nothing is known of the noise, and there is none.
+    pub fn of(ratios: &[f64], error: f64) -> Option<Self> {
+        if ratios.len() < 2 {
+            return None;
+        }
+        let logs: Vec<_> = ratios.iter().map(|ratio| ratio.ln()).collect();
+        let (centre, count) = (mean(logs.iter().copied()), logs.len() as f64);
+        let variance = logs.iter().map(|log| (log - centre).powi(2)).sum::<f64>() / (count - 1.0);
+        let reach = critical_t(logs.len() - 1, error) * (variance / count).sqrt();
+        // Two wild runs can put the bounds beyond what a float, and so JSON, can hold.
+        let ratio = |log: f64| log.exp().min(f64::MAX);
+        Some(Self {
+            estimate: ratio(centre),
+            low: ratio(centre - reach),
+            high: ratio(centre + reach),
+        })
+    }
+}
+
+/// The arithmetic mean, which is NaN for no values.
+pub fn mean(values: impl Iterator<Item = f64>) -> f64 {
+    let (sum, count) = values.fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    sum / count
+}
+
+/// The `t` that Student's variable exceeds in magnitude with probability `error`.
+fn critical_t(freedom: usize, error: f64) -> f64 {
+    let (mut below, mut above) = (0.0, FRAC_PI_2);
+    for _ in 0..44 {
+        let angle = f64::midpoint(below, above);
+        *(if within(freedom, angle) < 1.0 - error { &mut below } else { &mut above }) = angle;
+    }
+    (freedom as f64).sqrt() * above.tan()
+}
+
+/// The probability that Student's variable lies within ± √`freedom` · tan `angle`.
+///
+/// For whole degrees of freedom this is a finite series in the cosine of the angle.
+fn within(freedom: usize, angle: f64) -> f64 {
+    let (sin, cos) = angle.sin_cos();
+    let odd = freedom % 2;
+    let (mut sum, mut term) = (0.0, cos.powi(odd as i32));
+    for power in (odd..freedom - 1).step_by(2) {
+        sum += term;
+        term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
+    }
+    if odd == 1 { (angle + sin * sum) / FRAC_PI_2 } else { sin * sum }
+}
+
+#[cfg(test)]
+pub mod tests {
+    use super::*;
+
+    /// A draw from the standard normal distribution (Box and Muller).
+    pub fn normal(random: &mut fastrand::Rng) -> f64 {
+        (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
+    }
+
+    #[test]
+    fn critical_values_match_the_printed_tables() {
+        let table = [
+            (1, 0.05, 12.706),
+            (2, 0.05, 4.303),
+            (3, 0.01, 5.841),
+            (4, 0.001, 8.610),
+            (9, 0.05, 2.262),
+            (30, 0.01, 2.750),
+            (1000, 0.05, 1.962),
+        ];
+        for (freedom, error, t) in table {
+            assert!((critical_t(freedom, error) - t).abs() < 1e-3, "{freedom} at {error}");
+        }
+    }
+
+    #[test]
+    fn intervals_miss_as_often_as_they_say() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for count in [2, 3, 8, 20] {
+            let misses = (0..4000).filter(|_| {
+                let ratios: Vec<_> =
+                    (0..count).map(|_| 1.5 * (0.2 * normal(&mut random)).exp()).collect();
+                let interval = Interval::of(&ratios, 0.05).unwrap();
+                !(interval.low..interval.high).contains(&1.5)
+            });
+            let misses = misses.count();
+            assert!((155..=245).contains(&misses), "{misses} in 4000 with {count} ratios");
+        }
+    }
+
+    #[test]
+    fn one_ratio_gives_no_interval_and_equal_ones_a_point() {
+        assert!(Interval::of(&[2.0], 0.05).is_none());
+        let Interval { low, high, .. } = Interval::of(&[2.0; 4], 0.05).unwrap();
+        assert!((low - 2.0).abs() < 1e-9 && (high - 2.0).abs() < 1e-9);
+    }
+}

@@ -1,0 +1,8 @@
+//! The `locks` executable, used as a user would use it. One test crate, so that it links once.
+
+mod bench;
+mod list;
+mod run;
+mod support;
+mod tune;
+mod unpack;
