@@ -9,6 +9,10 @@ use crate::{Bell, Latch, Rank, ReadWrite, Register, Value, Word};
 ///
 /// The methods are those of [`ReadWrite`] under other names.
 pub trait Wait: 'static {
+    /// Whether all who use a lock are threads of one process, so that a lone thread is alone.
+    #[doc(hidden)]
+    const PROCESS_PRIVATE: bool = false;
+
     /// Calls `attempt` until it gives a value.
     fn wait<R>(bell: Bell, attempt: impl FnMut() -> Option<R>) -> R;
 
@@ -46,6 +50,16 @@ impl Wait for Spin {
     }
 }
 
+/// An attempt that succeeds has effects, which a careless [`Wait`] must not be able to repeat.
+#[inline]
+fn until_success<V: Copy>(mut attempt: impl FnMut() -> Option<V>) -> impl FnMut() -> Option<V> {
+    let mut result = None;
+    move || {
+        result = result.or_else(&mut attempt);
+        result
+    }
+}
+
 // SAFETY: every access is the atomic of that name. `Wait` is generic over what its closures
 // give, so it can return a value only by getting it from them.
 unsafe impl<W: Wait> ReadWrite for W {
@@ -69,7 +83,7 @@ unsafe impl<W: Wait> ReadWrite for W {
 
     #[inline]
     fn wait_for<V: Value>(bell: Bell, attempt: impl FnMut() -> Option<V>) -> V {
-        W::wait(bell, attempt)
+        W::wait(bell, until_success(attempt))
     }
 
     #[inline]
@@ -96,7 +110,7 @@ unsafe impl<W: Wait> ReadWrite for W {
 
     #[inline]
     fn contend(latch: &Latch, rank: Rank, mut attempt: impl FnMut() -> bool) -> bool {
-        W::compete(latch, rank, || attempt().then_some(())).is_some()
+        W::compete(latch, rank, until_success(|| attempt().then_some(()))).is_some()
     }
 
     #[inline]
@@ -108,7 +122,7 @@ unsafe impl<W: Wait> ReadWrite for W {
                 // thread exists.
                 safe static __libc_single_threaded: core::sync::atomic::AtomicU8;
             }
-            __libc_single_threaded.load(Ordering::Relaxed) != 0
+            W::PROCESS_PRIVATE && __libc_single_threaded.load(Ordering::Relaxed) != 0
         }
         #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
         false

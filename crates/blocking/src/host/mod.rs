@@ -32,6 +32,8 @@ pub use sys::{keeping_errno, map, nap};
 pub struct Park;
 
 impl Wait for Park {
+    const PROCESS_PRIVATE: bool = true;
+
     #[inline]
     fn wait<R>(bell: Bell, mut attempt: impl FnMut() -> Option<R>) -> R {
         attempt().unwrap_or_else(|| bells::wait(bell, attempt))

@@ -14,7 +14,7 @@ use crate::subject::Data;
 use crate::threads::in_time;
 
 /// Lets everybody in. The suite leaves the data alone once it finds company.
-struct Nobody<I>(I);
+pub struct Nobody<I>(I);
 
 impl<I: Ids> Algorithm for Nobody<I> {
     type Header = ();

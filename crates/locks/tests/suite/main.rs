@@ -7,6 +7,8 @@ mod limits;
 mod mutex;
 #[cfg(target_os = "linux")]
 mod order;
+#[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
+mod pthread;
 mod semaphore;
 mod stress;
 mod subject;
