@@ -25,12 +25,12 @@ static void owner_locks_again(void) {
   KEEPS_ERRNO(pthread_mutex_destroy(&m), 0);
 }
 
-/* glibc's count of users goes wrong here, so what destroy says afterwards is left open. */
 static void unlocked_when_free(void) {
   KEEPS_ERRNO(pthread_mutex_unlock(&m), has_owner ? EPERM : 0);
   OK(pthread_mutex_trylock(&m));
   if (!recursive) EQ(pthread_mutex_trylock(&m), EBUSY);
   UNLOCK(&m);
+  EQ(pthread_mutex_destroy(&m), has_owner ? 0 : EBUSY);
 }
 
 static void waited_on_without_holding(void) {
