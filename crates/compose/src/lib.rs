@@ -11,5 +11,7 @@ pub use barging::Barging;
 #[doc(hidden)]
 pub use barging::{Behind, Front};
 pub use fast::Fast;
+#[doc(hidden)]
+pub use fast::Numbered;
 pub use splitter::{Direction, Splitter};
 pub use tournament::Tournament;
