@@ -1,6 +1,5 @@
 //! `locks run`: becomes the program, with the preload in its environment.
 
-use std::os::unix::process::CommandExt;
 use std::process::{Command, ExitCode};
 
 use anyhow::Result;
@@ -46,5 +45,5 @@ pub fn main(Args { choice, program }: Args) -> Result<ExitCode> {
     let mut command = program.command();
     choice.apply(&carried::PRELOAD, &mut command)?;
     program.warn_if_out_of_reach();
-    Err(program.cannot_run(command.exec()).into())
+    Err(program.exec(command).into())
 }

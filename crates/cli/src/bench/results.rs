@@ -41,6 +41,7 @@ impl Series {
 pub(super) struct Sample {
     ops_per_second: f64,
     cpu_ns_per_op: f64,
+    cores: f64,
     slowest_share: f64,
 }
 
@@ -51,6 +52,7 @@ impl Sample {
         Self {
             ops_per_second: ops / tally.wall_seconds,
             cpu_ns_per_op: tally.cpu_seconds * 1e9 / ops,
+            cores: tally.cpu_seconds / tally.wall_seconds,
             slowest_share: fewest as f64 * tally.passages.len() as f64 / ops,
         }
     }
@@ -72,6 +74,7 @@ pub(super) struct Row {
     pub ops_per_second: Option<f64>,
     ratio: Option<f64>,
     cpu_ns_per_op: Option<f64>,
+    cores: Option<f64>,
     slowest_share: Option<f64>,
     error: Option<String>,
 }
@@ -93,6 +96,7 @@ impl Row {
             ops_per_second: middle(|sample| sample.ops_per_second),
             ratio: median(beside_glibc.map(|(ours, its)| ours.ops_per_second / its.ops_per_second)),
             cpu_ns_per_op: middle(|sample| sample.cpu_ns_per_op),
+            cores: middle(|sample| sample.cores),
             slowest_share: middle(|sample| sample.slowest_share),
             error: series.error.clone(),
         }
@@ -107,6 +111,7 @@ impl Row {
             self.ops_per_second.map_or(missing.into(), |ops| figure(ops / 1e6)),
             self.ratio.map(|ratio| format!("{ratio:.2}x")).unwrap_or_default(),
             self.cpu_ns_per_op.map(figure).unwrap_or_default(),
+            self.cores.map(|cores| format!("{cores:.1}")).unwrap_or_default(),
             self.slowest_share.map(|share| format!("{share:.2}")).unwrap_or_default(),
         ]
     }
@@ -148,12 +153,17 @@ impl fmt::Display for Results {
             "Mops/s",
             "vs glibc",
             "CPU ns/op",
-            "slowest's share",
+            "cores",
+            "share",
         ])];
         for cell in self.results.chunk_by(|a, b| (a.section, a.threads) == (b.section, b.threads)) {
             rows.extend(cell.iter().map(Row::cells).chain([Vec::new()]));
         }
-        f.write_str(&table(">><>>>>", &rows))?;
+        f.write_str(&table(">><>>>>>", &rows))?;
+
+        writeln!(f, "section  steps of about 1 ns inside/outside the lock")?;
+        writeln!(f, "cores    how many were busy; near 1.0, the threads hardly met")?;
+        writeln!(f, "share    the slowest thread's passages, as a part of an even share\n")?;
 
         let mut rows = vec![row(["vs glibc", "geometric mean", "worst"])];
         rows.extend(self.locks().into_iter().filter_map(|lock| self.overall(lock)));

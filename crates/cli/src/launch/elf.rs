@@ -71,14 +71,17 @@ fn raised_privilege(path: &Path) -> Option<&'static str> {
     }
 }
 
+/// Whether `path` is an executable for another machine than our libraries are.
+pub fn is_foreign(path: &Path) -> bool {
+    Linkage::of(path).is_some_and(|linkage| linkage.is_foreign())
+}
+
 fn wrong_linkage(path: &Path) -> Option<&'static str> {
-    let theirs = Linkage::read(&ReadCache::new(File::open(path).ok()?))?;
-    match theirs.loader {
-        _ if theirs.machine != Linkage::read(carried::PRELOAD.bytes)?.machine => {
-            Some("is built for another architecture")
-        }
+    let linkage = Linkage::of(path)?;
+    match &linkage.loader {
+        _ if linkage.is_foreign() => Some("is built for another architecture"),
         Some(loader) if loader.contains("ld-musl") => Some("uses musl and not glibc"),
-        None if !theirs.has_soname => Some("is statically linked"),
+        None if !linkage.has_soname => Some("is statically linked"),
         _ => None,
     }
 }
@@ -92,6 +95,14 @@ struct Linkage {
 }
 
 impl Linkage {
+    fn of(path: &Path) -> Option<Self> {
+        Self::read(&ReadCache::new(File::open(path).ok()?))
+    }
+
+    fn is_foreign(&self) -> bool {
+        Self::read(carried::PRELOAD.bytes).is_some_and(|ours| ours.machine != self.machine)
+    }
+
     fn read<'a>(data: impl ReadRef<'a>) -> Option<Self> {
         Self::read_as::<FileHeader64<_>>(data).or_else(|| Self::read_as::<FileHeader32<_>>(data))
     }

@@ -1,10 +1,12 @@
 //! The program named on our command line.
 
+use std::collections::BTreeMap;
 use std::ffi::{CString, OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fmt, io};
+use std::{env, fmt, io, ptr};
 
 use super::{elf, inherited};
 use crate::output::warn;
@@ -32,6 +34,21 @@ impl Program {
         command
     }
 
+    /// Turns this process into the program, by a [command](Self::command) of its own.
+    pub fn exec(&self, mut command: Command) -> CannotRun {
+        // `execvp` hands a file that the kernel refuses to the shell, even one full of machine code.
+        if let Some(path) = find(&self.words[0]).filter(|path| elf::is_foreign(path)) {
+            let mut variables: BTreeMap<_, _> = env::vars_os().collect();
+            variables.extend(command.get_envs().filter_map(|(k, v)| Some((k.into(), v?.into()))));
+            let entry = |(name, value)| [name, value].join(OsStr::new("="));
+            let environment: Vec<OsString> = variables.into_iter().map(entry).collect();
+            let words = self.words.clone();
+            // SAFETY: `exec` does not fork, so the closure may do anything.
+            unsafe { command.pre_exec(move || execve(&path, &words, &environment)) };
+        }
+        self.cannot_run(command.exec())
+    }
+
     /// Warns if the loader will not preload anything into the program.
     pub fn warn_if_out_of_reach(&self) {
         if let Some(obstacle) = find(&self.words[0]).as_deref().and_then(elf::obstacle) {
@@ -44,6 +61,22 @@ impl Program {
         let program = self.words[0].clone();
         CannotRun { exists: find(&program).is_some(), program, cause }
     }
+}
+
+fn execve(path: &Path, arguments: &[OsString], environment: &[OsString]) -> io::Result<()> {
+    let c_strings = |words: &[OsString]| -> Result<Vec<_>, _> {
+        words.iter().map(|word| CString::new(word.as_bytes())).collect()
+    };
+    let pointers = |strings: &[CString]| -> Vec<_> {
+        strings.iter().map(|string| string.as_ptr()).chain([ptr::null()]).collect()
+    };
+    let path = CString::new(path.as_os_str().as_bytes())?;
+    let (arguments, environment) = (c_strings(arguments)?, c_strings(environment)?);
+    // SAFETY: the strings outlive the call, and both arrays end in a null pointer.
+    unsafe {
+        libc::execve(path.as_ptr(), pointers(&arguments).as_ptr(), pointers(&environment).as_ptr())
+    };
+    Err(io::Error::last_os_error())
 }
 
 /// The file that `execvp` would run for `name`.

@@ -143,11 +143,14 @@ impl Race {
         let dropped = |&lock: &usize| self.contenders[lock].standing == Standing::Dropped;
         let faster = |&lock: &usize| self.interval(lock).is_some_and(|i| i.low > WORTHWHILE);
         let slower = |&lock: &usize| self.interval(lock).is_some_and(|i| i.high < 1.0 / WORTHWHILE);
+        // A dropped lock that beats glibc still counts, should the leader be too erratic to.
+        let winner = self.best(self.running().into_iter().filter(faster));
+        let winner = winner.or_else(|| self.best(locks.iter().copied().filter(faster)));
         if locks.is_empty() {
             Verdict::AllFailed
         } else if self.rounds() < FEWEST_ROUNDS {
             Verdict::TooFewRounds
-        } else if let Some(winner) = self.best(self.running().into_iter().filter(faster)) {
+        } else if let Some(winner) = winner {
             Verdict::Faster(winner)
         } else if locks.iter().any(slower) || locks.iter().all(dropped) {
             Verdict::NoneFaster
@@ -235,6 +238,18 @@ mod tests {
         let race = simulate(&[1.0, 0.1, 0.5], QUIET, 1000, 0);
         assert!(race.rounds() <= FEWEST_ROUNDS + 1);
         assert_eq!(race.verdict(), Verdict::NoneFaster);
+    }
+
+    #[test]
+    fn a_steady_gain_counts_though_dropped_behind_an_erratic_leader() {
+        let mut race = Race::new(2);
+        for erratic in [7.0, 50.0, 900.0] {
+            let sample =
+                |speed| Sample { wall_seconds: 1.0, cpu_seconds: 1.0, metric: None, speed };
+            race.record([1.0, erratic, 2.0].map(sample).map(Some).into());
+        }
+        assert_eq!(race.contenders[2].standing, Standing::Dropped);
+        assert_eq!(race.verdict(), Verdict::Faster(2));
     }
 
     #[test]

@@ -44,7 +44,8 @@ struct Entry {
 impl Report {
     pub fn new(args: &Args, race: &Race) -> Self {
         let locks = args.locks.after_glibc();
-        let mut results: Vec<_> = (0..locks.len()).map(|i| Entry::new(race, i, locks[i])).collect();
+        let mut results: Vec<_> =
+            (0..locks.len()).map(|i| Entry::new(args, race, i, locks[i])).collect();
         let mut recommended = None;
         let (verdict, summary) = match race.verdict() {
             Verdict::Faster(winner) => {
@@ -54,8 +55,14 @@ impl Report {
                 ("faster", format!("The best lock is {lock}, at {ratio:.2}x glibc."))
             }
             Verdict::NoDifference => {
-                let but = if results.iter().any(|r| r.error.is_some()) { " that ran" } else { "" };
-                ("no-difference", format!("No lock{but} differs from glibc beyond the noise."))
+                let mut intervals = results.iter().filter_map(|entry| entry.interval);
+                let slight = intervals.any(|[low, high]| low > 1.0 + 1e-9 || high < 1.0 - 1e-9);
+                let by = if slight { " by enough to matter" } else { "" };
+                let other = if results.iter().any(|r| r.error.is_some()) { " other" } else { "" };
+                (
+                    "no-difference",
+                    format!("No{other} lock differs from glibc beyond the noise{by}."),
+                )
             }
             Verdict::NoneFaster => {
                 ("none-faster", "No lock beats glibc beyond the noise, and some are slower.".into())
@@ -91,7 +98,7 @@ fn command_line(args: &Args, lock: &str) -> String {
 }
 
 impl Entry {
-    fn new(race: &Race, index: usize, lock: Option<Name>) -> Self {
+    fn new(args: &Args, race: &Race, index: usize, lock: Option<Name>) -> Self {
         let runs: Vec<_> = race.contenders[index].samples.iter().flatten().copied().collect();
         let average = |field: fn(&Sample) -> Option<f64>| {
             Some(mean(runs.iter().filter_map(field))).filter(|mean| !mean.is_nan())
@@ -100,8 +107,12 @@ impl Entry {
         let cpu_seconds = average(|run| Some(run.cpu_seconds));
         let (status, error) = match &race.contenders[index].standing {
             Standing::Running if index == GLIBC => ("baseline", None),
-            Standing::Running => ("finished", None),
-            Standing::Dropped => ("dropped", None),
+            Standing::Dropped
+                if race.rounds() < args.rounds.into() || runs.len() < race.rounds() =>
+            {
+                ("dropped", None)
+            }
+            Standing::Running | Standing::Dropped => ("finished", None),
             Standing::Failed(how) => ("failed", Some(how.clone())),
         };
         Self {

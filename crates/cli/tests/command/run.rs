@@ -127,7 +127,7 @@ fn musl_and_foreign_programs_get_a_warning() {
     let mut image = fs::read(sandbox.compile("exit-7", "native", &[])).unwrap();
     image[MACHINE] = VAX;
     sandbox.executable("foreign", &image);
-    sandbox.locks("run ./foreign").done().exits(126, "another architecture");
+    sandbox.locks("run ./foreign").done().exits(126, "another architecture").exits(126, "format");
 }
 
 #[test]
