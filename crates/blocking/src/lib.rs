@@ -42,7 +42,7 @@ pub mod internal {
     pub use crate::condvar::{Condition, Waited};
     pub use crate::event_count::{notify, try_or_sleep};
     pub use crate::fronted::Fronted;
-    pub use crate::host::{Alarm, Clock, about_to_block};
+    pub use crate::host::{Alarm, Clock, about_to_block, rough_now};
     #[cfg(target_os = "linux")]
     pub use crate::host::{keeping_errno, map, nap};
     pub use crate::lot::{Bucket, Waiter};

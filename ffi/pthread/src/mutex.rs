@@ -55,6 +55,7 @@ pub struct Mutex {
     /// | 0..2   | The [`Type`].                                                   |
     /// | 4..8   | Robust, priority or shared: the mutex and its bytes are glibc's. |
     /// | 16..24 | The library's choice of engine.                                 |
+    /// | 8..32  | Or else [`Library::OWN_BITS`].                                  |
     /// | all    | Destroyed.                                                      |
     kind: AtomicU32,
     /// The thread that holds a mutex that is not normal.
@@ -126,6 +127,24 @@ impl Mutex {
         Of { mutex: self, library: PhantomData }
     }
 
+    /// The word that has [`Library::OWN_BITS`], unless the mutex is not [ours](Self::is_ours).
+    #[inline]
+    pub fn kind_word(&self) -> &AtomicU32 {
+        &self.kind
+    }
+
+    /// Whether it is neither glibc's nor destroyed.
+    #[inline]
+    pub fn is_ours(&self) -> bool {
+        self.kind.load(Relaxed) & GLIBC_KINDS == 0
+    }
+
+    /// Whether it is ours, and its owner has locked it more than once.
+    #[inline]
+    pub fn is_nested(&self) -> bool {
+        self.is_ours() && self.depth.load(Relaxed) != 0
+    }
+
     #[inline]
     fn adaptive(&self) -> &AdaptiveMutex {
         // SAFETY: both types are `repr(C)` and start with a latch, which is all of the second.
@@ -165,7 +184,7 @@ impl<'a, L: Library> Of<'a, L> {
     /// Whether it is a normal mutex on the default lock, the case that is inlined.
     #[inline]
     fn is_usual(self) -> bool {
-        self.mutex.kind.load(Relaxed) | L::unusual() == 0
+        self.mutex.kind.load(Relaxed) & !L::OWN_BITS | L::unusual() == 0
     }
 
     #[inline]
@@ -193,9 +212,8 @@ impl<'a, L: Library> Of<'a, L> {
     #[inline(never)]
     fn lock_usual_contended(self) -> c_int {
         cancel::deferred(|sleep| {
-            self.mutex
-                .adaptive()
-                .lock_contended::<Park>(&Terms { deadline: None, cancel: Some(sleep) })
+            let terms = Terms { deadline: None, cancel: Some(sleep) };
+            L::contended(self.mutex, || self.mutex.adaptive().lock_contended::<Park>(&terms))
         });
         0
     }
@@ -254,7 +272,7 @@ impl<'a, L: Library> Of<'a, L> {
         let deadline = deadline.map(Deadline::alarm).transpose()?;
         let locked = cancel::deferred(|sleep| {
             let terms = Terms { deadline, cancel: Some(sleep) };
-            with_lock!(self.mutex, engine, |lock| lock.lock(&terms))
+            L::contended(self.mutex, || with_lock!(self.mutex, engine, |lock| lock.lock(&terms)))
         });
         if locked { Ok(()) } else { Err(ETIMEDOUT) }
     }

@@ -20,7 +20,7 @@ use locks_primitives::{Bell, Latch, Rank, Register, Shared, Wait};
 
 use crate::lot::{Bucket, Waiter};
 use crate::os::{Os, Timer};
-pub use clock::{Alarm, Clock};
+pub use clock::{Alarm, Clock, rough_now};
 pub use pace::about_to_block;
 #[cfg(target_os = "linux")]
 pub use sys::{keeping_errno, map, nap};

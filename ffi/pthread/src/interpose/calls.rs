@@ -16,7 +16,7 @@ use libc::{
 use super::Preload;
 use super::glibc::GLIBC;
 use super::shared_cond::{Limit, SharedCond};
-use crate::{Cond, Deadline, Mutex, Of, Type};
+use crate::{Cond, Deadline, Library, Mutex, Of, Type};
 
 type Getter = unsafe extern "C" fn(*const pthread_mutexattr_t, *mut c_int) -> c_int;
 
@@ -154,8 +154,20 @@ pub unsafe fn cond_wait(
     clock: Option<clockid_t>,
     time: *const timespec,
 ) -> c_int {
-    // SAFETY: the objects are initialised, and the time is valid or null.
-    let (cond, mutex, time) = unsafe { (SharedCond::or_ours(cond), ours(mutex), time.as_ref()) };
+    // SAFETY: the contract is the same.
+    unsafe { cond_wait_with(cond, ours(mutex), clock, time) }
+}
+
+/// [`cond_wait`], for a library that stands on [`Preload`].
+#[inline(always)]
+pub unsafe fn cond_wait_with<L: Library>(
+    cond: *mut pthread_cond_t,
+    mutex: Of<'_, L>,
+    clock: Option<clockid_t>,
+    time: *const timespec,
+) -> c_int {
+    // SAFETY: the object is initialised, and the time is valid or null.
+    let (cond, time) = unsafe { (SharedCond::or_ours(cond), time.as_ref()) };
     let limit = match clock.map(|clock| Deadline::on(clock, time)) {
         None => time.map_or(Limit::None, Limit::OwnClock),
         Some(Ok(deadline)) => deadline.map_or(Limit::None, Limit::At),

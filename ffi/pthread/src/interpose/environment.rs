@@ -16,7 +16,7 @@ unsafe extern "C" {
 
 /// A variable's value when the process started. `getenv` would not do: programs replace it, it
 /// finds nothing in a pre-initialiser, and an earlier constructor may have called `clearenv`.
-fn variable(prefix: &str) -> Option<&'static [u8]> {
+pub fn variable(prefix: &str) -> Option<&'static [u8]> {
     // SAFETY: the environment follows the arguments and their null pointer, and ends in another.
     // Nothing changes it meanwhile, as this runs no later than the library's constructor.
     unsafe {

@@ -8,6 +8,7 @@ mod export;
 mod glibc;
 mod shared_cond;
 
+pub use environment::variable;
 pub(crate) use glibc::Foreign;
 pub use glibc::Glibc;
 #[doc(hidden)]
