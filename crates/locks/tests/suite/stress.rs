@@ -7,7 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use locks::{Barging, Clh, Fast, Mutex, Park, Spin, Ticket, Tournament, YangAnderson, Yield};
+use locks::primitives::{Bell, ReadWrite};
+use locks::{Barging, Clh, Fast, Mutex, Park, Spin, Ticket, Tournament, Wait, YangAnderson, Yield};
 
 use crate::subject::{Data, Subject, bare, for_every_lock, mutex};
 use crate::threads::{in_time, until};
@@ -25,6 +26,27 @@ pub enum Fault {
     LostUpdate,
 }
 
+/// Lets other threads run in mid-step, even on one core.
+fn perhaps_nap() {
+    if Spin::one_in(3) {
+        thread::sleep(Duration::from_micros(20));
+    }
+}
+
+/// Parks, and naps between the steps of a protocol.
+struct Drowsy;
+
+impl Wait for Drowsy {
+    fn wait<R>(bell: Bell, attempt: impl FnMut() -> Option<R>) -> R {
+        Park::wait(bell, attempt)
+    }
+
+    fn wake(bell: Bell) {
+        Park::wake(bell);
+        perhaps_nap();
+    }
+}
+
 /// Hammers a fresh `subject`. All its own atomics are relaxed, so only the lock orders the data.
 pub fn stress(subject: &dyn Subject, threads: usize) -> Result<(), Fault> {
     let (inside, overlapped) = (AtomicBool::new(false), AtomicBool::new(false));
@@ -36,6 +58,8 @@ pub fn stress(subject: &dyn Subject, threads: usize) -> Result<(), Fault> {
         if passage == 0 {
             // The first holder stays until everybody contends.
             until(|| arrived.load(Relaxed) == threads);
+        } else if passage < FEWEST_PASSAGES {
+            perhaps_nap();
         }
         data.iter_mut().for_each(|count| *count = black_box(*count) + 1);
         inside.store(false, Relaxed);
@@ -72,7 +96,7 @@ pub fn stress(subject: &dyn Subject, threads: usize) -> Result<(), Fault> {
 fn every_algorithm_excludes_when_parking() {
     for_every_lock(|name| {
         for n in [1, 2, 3, 5, 8].into_iter().filter(|&n| n <= name.claims().most_processes) {
-            assert_eq!(stress(&*bare::<Park>(name, n), n), Ok(()), "n = {n}");
+            assert_eq!(stress(&*bare::<Drowsy>(name, n), n), Ok(()), "n = {n}");
         }
     });
 }
