@@ -5,7 +5,7 @@ use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use std::{fs, mem, ptr};
+use std::{fs, iter, mem, ptr};
 
 use object::elf::{DT_SONAME, FileHeader32, FileHeader64};
 use object::read::elf::{Dyn, FileHeader, ProgramHeader};
@@ -16,22 +16,28 @@ use super::{carried, program};
 /// How many `#!` lines the kernel follows, and the file at their end.
 const LONGEST_CHAIN: usize = 6;
 
+const MUSL: &str = "uses musl and not glibc";
+
 /// What keeps the preload out of `program`, as a clause; `None` if nothing is known to.
 pub fn obstacle(program: &Path) -> Option<String> {
-    let mut path = program.to_owned();
-    for _ in 0..LONGEST_CHAIN {
-        if let Some(next) = script_interpreter(&path) {
-            path = next;
-            continue;
-        }
-        let reason = raised_privilege(&path).or_else(|| wrong_linkage(&path))?;
-        return Some(if path == program {
-            format!("{} {reason}", path.display())
-        } else {
-            format!("{} is run by {}, which {reason}", program.display(), path.display())
-        });
-    }
-    None
+    let path = executable_behind(program);
+    let reason = raised_privilege(&path).or_else(|| wrong_linkage(&path))?;
+    Some(if path == program {
+        format!("{} {reason}", path.display())
+    } else {
+        format!("{} is run by {}, which {reason}", program.display(), path.display())
+    })
+}
+
+/// Whether musl's loader starts `program`. It treats a library that it cannot load as fatal.
+pub fn uses_musl(program: &Path) -> bool {
+    wrong_linkage(&executable_behind(program)) == Some(MUSL)
+}
+
+/// The file at the end of any `#!` lines.
+fn executable_behind(program: &Path) -> PathBuf {
+    let chain = iter::successors(Some(program.to_owned()), |path| script_interpreter(path));
+    chain.take(LONGEST_CHAIN).last().unwrap_or_default()
 }
 
 fn script_interpreter(path: &Path) -> Option<PathBuf> {
@@ -80,7 +86,7 @@ fn wrong_linkage(path: &Path) -> Option<&'static str> {
     let linkage = Linkage::of(path)?;
     match &linkage.loader {
         _ if linkage.is_foreign() => Some("is built for another architecture"),
-        Some(loader) if loader.contains("ld-musl") => Some("uses musl and not glibc"),
+        Some(loader) if loader.contains("ld-musl") => Some(MUSL),
         None if !linkage.has_soname => Some("is statically linked"),
         _ => None,
     }

@@ -9,6 +9,7 @@ use anyhow::Result;
 use locks_catalog::Name;
 
 use super::library::{self, Library};
+use super::{elf, program};
 
 /// A carried library, at a path that `LD_PRELOAD` can hold.
 pub struct Preload(PathBuf);
@@ -25,8 +26,11 @@ impl Preload {
     }
 
     /// Makes `command` run on `lock`. It keeps whatever else is preloaded, but no other library
-    /// of ours.
+    /// of ours. A musl program would not start with it, and is left as it is.
     pub fn apply(&self, command: &mut Command, lock: &str) {
+        if program::find(command.get_program()).is_some_and(|path| elf::uses_musl(&path)) {
+            return remove_preload(command);
+        }
         let mut list = foreign_preloads();
         // Ours goes first, so that the named lock is the one that runs; but AddressSanitizer
         // refuses to start unless it leads.

@@ -117,11 +117,20 @@ fn a_static_program_gets_a_warning_and_still_runs() {
 }
 
 #[test]
-fn musl_and_foreign_programs_get_a_warning() {
+fn a_musl_program_gets_a_warning_and_no_preload() {
     let sandbox = Sandbox::new();
-    sandbox.compile("exit-7", "musl", &["-Wl,--dynamic-linker=/absent/ld-musl-x86_64.so.1"]);
-    sandbox.locks("run ./musl").done().exits(127, "uses musl");
+    // glibc's loader under musl's name stands in for it.
+    let maps = fs::read_to_string("/proc/self/maps").unwrap();
+    let loader = maps.split_whitespace().find(|word| word.contains("/ld-")).unwrap();
+    std::os::unix::fs::symlink(loader, sandbox.path("ld-musl.so.1")).unwrap();
+    sandbox.compile("probe", "musl", &["-ldl", "-Wl,--dynamic-linker=./ld-musl.so.1"]);
+    let seen = sandbox.locks("run ./musl").done().exits(0, "uses musl").stdout;
+    assert!(!seen.contains("liblocks"), "{seen}");
+}
 
+#[test]
+fn a_foreign_program_gets_a_warning_and_is_not_taken_for_a_script() {
+    let sandbox = Sandbox::new();
     const MACHINE: usize = 18;
     const VAX: u8 = 75;
     let mut image = fs::read(sandbox.compile("exit-7", "native", &[])).unwrap();
