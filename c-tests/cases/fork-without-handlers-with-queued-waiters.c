@@ -1,13 +1,11 @@
 /* fork, _Fork and a raw clone, the last two of which run no handlers: the child can unlock and use
    a mutex on which more threads were queued than a lock has seats, and so can its own child. */
 #include "kinds.h"
-#include <sys/syscall.h>
 
 enum { WAITERS = 12 };
 static pthread_mutex_t m = PTHREAD_MUTEX_INITIALIZER;
 static int inside;
 
-static pid_t raw_clone(void) { return syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0); }
 static void *enter(void *i) {
   OK(lock_by((long)i % 4 == 3 ? TIMED : UNTIMED, &m));
   alone(&inside);
@@ -39,8 +37,6 @@ static void queue_and_fork(pid_t (*how)(void), int move) {
 }
 
 int main(void) {
-  const struct { const char *name; pid_t (*how)(void); } forks[] = {
-      {"fork", fork}, {"_Fork", _Fork}, {"clone", raw_clone}};
   for (int i = 0; i < COUNT(forks); i++)
     for (int move = 0; move < MOVES; move++) {
       CONTEXT("%s, move %d", forks[i].name, move);

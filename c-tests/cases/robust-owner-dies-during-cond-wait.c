@@ -33,6 +33,7 @@ static void check(struct mix *mix) {
 }
 
 int main(void) {
+  alarm(PATIENCE_MS / 1000); /* A death that goes unnoticed leaves the relock waiting for ever. */
   check_mixes_with(ROBUST, check);
   check_mixes_with(ROBUST | INHERIT, check);
 }

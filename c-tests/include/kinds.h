@@ -1,7 +1,8 @@
-/* Every kind of mutex and cond, and every way to wait, for cases that go through them all. */
+/* Every kind of mutex and cond, and every way to wait and to fork, for cases that go through them all. */
 #ifndef KINDS_H
 #define KINDS_H
 #include "check.h"
+#include <sys/syscall.h>
 
 enum { TYPES = 4 };
 static const int types[TYPES] = {PTHREAD_MUTEX_NORMAL, PTHREAD_MUTEX_RECURSIVE,
@@ -89,6 +90,11 @@ static inline int lock_by(long way, pthread_mutex_t *m) {
   if (way == TIMED) return pthread_mutex_timedlock(m, &far);
   return pthread_mutex_clocklock(m, CLOCK_MONOTONIC, &far);
 }
+
+/* The three ways to fork. Only the first runs the fork handlers. */
+static inline pid_t raw_clone(void) { return syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0); }
+static const struct { const char *name; pid_t (*how)(void); } forks[] = {
+    {"fork", fork}, {"_Fork", _Fork}, {"clone", raw_clone}};
 
 /* Threads that wait on a cond until they are let go. */
 struct gate { pthread_mutex_t *m; pthread_cond_t *c; int arrived, open, through; };

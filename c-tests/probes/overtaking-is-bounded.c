@@ -1,6 +1,6 @@
 /* About once a millisecond the longest waiter is handed the lock. So a thread that unlocks and
    relocks, with passages of at least 250 us, overtakes about four times before the next sleeper is
-   served. It starts each passage by letting the waiters get back to sleep, so a loaded machine makes
+   served. It ends each passage by letting the waiters get back to sleep, so a loaded machine makes
    passages longer, never more. */
 #include "kinds.h"
 
@@ -9,6 +9,8 @@ static pthread_mutex_t m = PTHREAD_MUTEX_INITIALIZER;
 static int way, served[MOST_WAITERS];
 
 static void *waiter(void *i) {
+  /* Such a thread does not preempt its waker, so on one CPU only a hand-over lets it in. */
+  OK(sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0}));
   OK(lock_by(way, &m));
   served[(long)i] = 1;
   UNLOCK(&m);
@@ -25,8 +27,8 @@ static void check(int waiters) {
   for (int longest = 0; longest < waiters; longest++)
     for (int overtakes = 0; !served[longest]; overtakes++) {
       CHECK(overtakes <= MOST_OVERTAKES, "waiter %d was overtaken %d times", longest, overtakes);
+      sleep_us(PASSAGE_US);
       for (int i = longest; i < waiters; i++) AWAIT(served[i] || is_asleep(tids[i]));
-      FOR_MS(PASSAGE_US / 1000.0) {}
       UNLOCK(&m);
       LOCK(&m);
     }
@@ -36,6 +38,7 @@ static void check(int waiters) {
 
 int main(void) {
   for (int round = 0; round < ROUNDS; round++) {
+    if (round == ROUNDS / 2) pin();
     way = round % WAYS;
     check(round % MOST_WAITERS + 1);
   }

@@ -38,6 +38,7 @@ impl Case {
             "async-cancel-of-blocked-locker" => {
                 |lock| lock.is_none_or(|name| name == Name::DEFAULT)
             }
+            "cond-static-initialiser-of-glibc-2-41" => |lock| lock.is_some(),
             "overtaking-is-bounded" => |lock| lock == Some(Name::DEFAULT),
             _ => |_| true,
         };
@@ -90,6 +91,7 @@ fn cases() -> Vec<Case> {
     let mut cases: Vec<_> = folder.map(|entry| Case::new(entry.unwrap().path())).collect();
     cases.extend([
         Case::new("probes/async-cancel-of-blocked-locker.c"),
+        Case::new("probes/cond-static-initialiser-of-glibc-2-41.c"),
         Case::new("probes/overtaking-is-bounded.c"),
         Case { run: run_in_pairs, ..Case::new("probes/shared-between-processes.c") },
     ]);

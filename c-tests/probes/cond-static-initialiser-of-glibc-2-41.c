@@ -1,5 +1,5 @@
 /* The static initialiser of glibc 2.41 clears only 40 bytes of a cond. Such a cond works, and
-   like any other it may be used with one mutex after another. */
+   like any other it may be used with one mutex after another. Older glibcs use all 48 bytes. */
 #include "kinds.h"
 
 int main(void) {
