@@ -1,0 +1,163 @@
+/*
+ * Moves a source file's pthread mutexes and condition variables onto liblocks. Include it before
+ * anything that declares one, or compile with `-include locks_pthread.h`, and link with -llocks.
+ *
+ * The types change, so every file that sees one of these objects must be compiled this way. What
+ * liblocks does not have (robust, priority and process-shared objects) is a compile-time error.
+ * Threads, rwlocks, barriers, C11's mtx_t and C++'s std::mutex stay as they are.
+ *
+ * SPDX-License-Identifier: MIT OR Apache-2.0
+ */
+#ifndef LOCKS_PTHREAD_H
+#define LOCKS_PTHREAD_H
+#pragma GCC system_header
+
+#define LOCKS_PRAGMA_(text) _Pragma(#text)
+
+/*
+ * <pthread.h> must be read before its names are taken over. But the first header of glibc that is
+ * read settles the feature-test macros, and under -include the source has yet to define its own.
+ * So read it with every feature, then put the macros back and have the next header settle them.
+ */
+#if defined _FEATURES_H || defined _GNU_SOURCE
+#include <pthread.h>
+#include "locks.h"
+#else
+#define LOCKS_FEATURES_(each)                                                                      \
+  each("_ATFILE_SOURCE") each("_DEFAULT_SOURCE") each("_DYNAMIC_STACK_SIZE_SOURCE")                \
+  each("_GNU_SOURCE") each("_ISOC95_SOURCE") each("_ISOC99_SOURCE") each("_ISOC11_SOURCE")         \
+  each("_ISOC23_SOURCE") each("_ISOC2X_SOURCE") each("_ISOC2Y_SOURCE") each("_LARGEFILE_SOURCE")   \
+  each("_LARGEFILE64_SOURCE") each("_POSIX_C_SOURCE") each("_POSIX_SOURCE") each("_XOPEN_SOURCE")  \
+  each("_XOPEN_SOURCE_EXTENDED")
+#define LOCKS_SAVE_(name) LOCKS_PRAGMA_(push_macro(name))
+#define LOCKS_RESTORE_(name) LOCKS_PRAGMA_(pop_macro(name))
+LOCKS_FEATURES_(LOCKS_SAVE_)
+#define _GNU_SOURCE 1
+#include <pthread.h>
+#include "locks.h"
+LOCKS_FEATURES_(LOCKS_RESTORE_)
+#undef _FEATURES_H
+#endif
+
+/*
+ * The C++ library's headers name pthread's mutexes too, and hand them to code that is compiled
+ * already. Reading them now keeps all of that glibc's.
+ */
+#ifdef __cplusplus
+extern "C++" {
+#include <cstddef>
+#ifdef __GLIBCXX__
+#include <ext/concurrence.h>
+#endif
+#if __cplusplus >= 201103L
+#include <condition_variable>
+#include <mutex>
+#endif
+}
+#endif
+
+/*
+ * An object that was declared before this header has glibc's type. C++ refuses to pass it to
+ * liblocks, but C would only warn, so there it is swapped for an argument that cannot be passed.
+ * The names are short because they show in the messages of a program's own checking macros.
+ */
+#ifndef __cplusplus
+typedef pthread_mutex_t locks_m_;
+typedef pthread_cond_t locks_c_;
+typedef pthread_mutexattr_t locks_ma_;
+typedef pthread_condattr_t locks_ca_;
+extern struct declared_before_locks_pthread_h { int unused; } locks_no_;
+#define LOCKS_NOT_(type, p) __extension__ _Generic(p, type *: locks_no_, default: p)
+#define LOCKS_M_(m) LOCKS_NOT_(locks_m_, m)
+#define LOCKS_C_(c) LOCKS_NOT_(locks_c_, c)
+#define LOCKS_A_(type, a)                                                                          \
+  __extension__ _Generic(a, type *: locks_no_, const type *: locks_no_, default: a)
+
+#define locks_mutex_init(m, a) locks_mutex_init(LOCKS_M_(m), LOCKS_A_(locks_ma_, a))
+#define locks_mutex_destroy(m) locks_mutex_destroy(LOCKS_M_(m))
+#define locks_mutex_lock(m) locks_mutex_lock(LOCKS_M_(m))
+#define locks_mutex_trylock(m) locks_mutex_trylock(LOCKS_M_(m))
+#define locks_mutex_timedlock(m, ...) locks_mutex_timedlock(LOCKS_M_(m), __VA_ARGS__)
+#define locks_mutex_clocklock(m, ...) locks_mutex_clocklock(LOCKS_M_(m), __VA_ARGS__)
+#define locks_mutex_unlock(m) locks_mutex_unlock(LOCKS_M_(m))
+#define locks_mutexattr_init(a) locks_mutexattr_init(LOCKS_NOT_(locks_ma_, a))
+#define locks_cond_init(c, a) locks_cond_init(LOCKS_C_(c), LOCKS_A_(locks_ca_, a))
+#define locks_cond_destroy(c) locks_cond_destroy(LOCKS_C_(c))
+#define locks_cond_signal(c) locks_cond_signal(LOCKS_C_(c))
+#define locks_cond_broadcast(c) locks_cond_broadcast(LOCKS_C_(c))
+#define locks_cond_wait(c, m) locks_cond_wait(LOCKS_C_(c), LOCKS_M_(m))
+#define locks_cond_timedwait(c, m, ...) locks_cond_timedwait(LOCKS_C_(c), LOCKS_M_(m), __VA_ARGS__)
+#define locks_cond_clockwait(c, m, ...) locks_cond_clockwait(LOCKS_C_(c), LOCKS_M_(m), __VA_ARGS__)
+#define locks_condattr_init(a) locks_condattr_init(LOCKS_NOT_(locks_ca_, a))
+#endif
+
+#define pthread_mutex_t locks_mutex_t
+#define pthread_mutexattr_t locks_mutexattr_t
+#define pthread_cond_t locks_cond_t
+#define pthread_condattr_t locks_condattr_t
+
+#undef PTHREAD_MUTEX_INITIALIZER
+#undef PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP
+#undef PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP
+#undef PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP
+#undef PTHREAD_COND_INITIALIZER
+#define PTHREAD_MUTEX_INITIALIZER LOCKS_MUTEX_INITIALIZER
+#define PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP LOCKS_MUTEX_INITIALIZER
+#define PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP LOCKS_RECURSIVE_MUTEX_INITIALIZER
+#define PTHREAD_ERRORCHECK_MUTEX_INITIALIZER_NP LOCKS_ERRORCHECK_MUTEX_INITIALIZER
+#define PTHREAD_COND_INITIALIZER LOCKS_COND_INITIALIZER
+
+#define pthread_mutex_init locks_mutex_init
+#define pthread_mutex_destroy locks_mutex_destroy
+#define pthread_mutex_lock locks_mutex_lock
+#define pthread_mutex_trylock locks_mutex_trylock
+#define pthread_mutex_timedlock locks_mutex_timedlock
+#define pthread_mutex_clocklock locks_mutex_clocklock
+#define pthread_mutex_unlock locks_mutex_unlock
+
+#define pthread_mutexattr_init locks_mutexattr_init
+#define pthread_mutexattr_destroy locks_mutexattr_destroy
+#define pthread_mutexattr_settype locks_mutexattr_settype
+#define pthread_mutexattr_gettype locks_mutexattr_gettype
+
+#define pthread_cond_init locks_cond_init
+#define pthread_cond_destroy locks_cond_destroy
+#define pthread_cond_signal locks_cond_signal
+#define pthread_cond_broadcast locks_cond_broadcast
+#define pthread_cond_wait locks_cond_wait
+#define pthread_cond_timedwait locks_cond_timedwait
+#define pthread_cond_clockwait locks_cond_clockwait
+
+#define pthread_condattr_init locks_condattr_init
+#define pthread_condattr_destroy locks_condattr_destroy
+#define pthread_condattr_setclock locks_condattr_setclock
+#define pthread_condattr_getclock locks_condattr_getclock
+
+#define LOCKS_NO_ROBUST_ LOCKS_PRAGMA_(GCC error "liblocks has no robust mutexes")
+#define LOCKS_NO_PRIORITY_ LOCKS_PRAGMA_(GCC error "liblocks has no priority protocols")
+#define LOCKS_NO_SHARING_ LOCKS_PRAGMA_(GCC error "liblocks shares only bare locks between processes")
+
+#undef pthread_mutex_consistent_np
+#undef pthread_mutexattr_getrobust_np
+#undef pthread_mutexattr_setrobust_np
+#define pthread_mutex_consistent LOCKS_NO_ROBUST_ locks_unmapped_
+#define pthread_mutex_consistent_np LOCKS_NO_ROBUST_ locks_unmapped_
+#define pthread_mutexattr_getrobust LOCKS_NO_ROBUST_ locks_unmapped_
+#define pthread_mutexattr_getrobust_np LOCKS_NO_ROBUST_ locks_unmapped_
+#define pthread_mutexattr_setrobust LOCKS_NO_ROBUST_ locks_unmapped_
+#define pthread_mutexattr_setrobust_np LOCKS_NO_ROBUST_ locks_unmapped_
+#define pthread_mutex_getprioceiling LOCKS_NO_PRIORITY_ locks_unmapped_
+#define pthread_mutex_setprioceiling LOCKS_NO_PRIORITY_ locks_unmapped_
+#define pthread_mutexattr_getprioceiling LOCKS_NO_PRIORITY_ locks_unmapped_
+#define pthread_mutexattr_setprioceiling LOCKS_NO_PRIORITY_ locks_unmapped_
+#define pthread_mutexattr_getprotocol LOCKS_NO_PRIORITY_ locks_unmapped_
+#define pthread_mutexattr_setprotocol LOCKS_NO_PRIORITY_ locks_unmapped_
+#define pthread_mutexattr_getpshared LOCKS_NO_SHARING_ locks_unmapped_
+#define pthread_mutexattr_setpshared LOCKS_NO_SHARING_ locks_unmapped_
+#define pthread_condattr_getpshared LOCKS_NO_SHARING_ locks_unmapped_
+#define pthread_condattr_setpshared LOCKS_NO_SHARING_ locks_unmapped_
+
+/* Never defined, so the link fails even where the compiler ignores the error above. */
+int locks_unmapped_(const void *, ...);
+
+#endif
