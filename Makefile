@@ -1,0 +1,30 @@
+# make                     builds the command and the libraries
+# make install, uninstall  take PREFIX and DESTDIR
+# make dist                leaves a tarball and a .deb in target/dist
+
+PREFIX ?= /usr/local
+DESTDIR ?=
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+
+# Recipes read these from the environment, where no character in a path needs quoting.
+export PREFIX DESTDIR CARGO CARGO_TARGET_DIR
+
+.PHONY: all built install uninstall dist
+
+all:
+	"$$CARGO" build --release --locked
+
+# Root seldom has cargo on its path, so `make && sudo make install` uses what the user built.
+built:
+	@if command -v "$$CARGO" >/dev/null; then "$$CARGO" build --release --locked; \
+	else echo "$$CARGO is not on the path; using the last build"; fi
+
+install: built
+	@packaging/install "$$CARGO_TARGET_DIR/release"
+
+uninstall:
+	@packaging/uninstall
+
+dist: built
+	@packaging/dist "$$CARGO_TARGET_DIR/release" "$$CARGO_TARGET_DIR/dist"
