@@ -10,7 +10,7 @@ use std::process::Command;
 use std::{env, fs};
 
 /// Each of these is the package `locks-NAME` in `ffi/NAME`, and is named in `Cargo.toml` too.
-const CARRIED: &[&str] = &["preload"];
+const CARRIED: &[&str] = &["preload", "profile"];
 
 fn main() {
     let out = PathBuf::from(var("OUT_DIR"));

@@ -6,6 +6,7 @@ mod generate;
 mod launch;
 mod list;
 mod output;
+mod profile;
 mod run;
 mod supervise;
 mod tune;
@@ -28,6 +29,10 @@ enum Command {
     Run(run::Args),
     /// Show the locks and what each guarantees
     List(list::Args),
+    /// Rank a program's mutexes by the time lost waiting for them
+    Profile(profile::Args),
+    /// Show a saved profile again
+    Report(profile::ReportArgs),
     /// Find the lock on which a program runs fastest
     Tune(tune::Args),
     /// Measure locks beside glibc's on this machine
@@ -45,6 +50,8 @@ impl Command {
         match self {
             Self::Run(args) => run::main(args),
             Self::List(args) => list::main(args),
+            Self::Profile(args) => profile::main(args),
+            Self::Report(args) => profile::report(args),
             Self::Tune(args) => tune::main(args),
             Self::Bench(args) => bench::main(args),
             Self::BenchWorker(args) => bench::worker::main(args),

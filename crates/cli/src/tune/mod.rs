@@ -1,7 +1,7 @@
 //! `locks tune`: races our locks against glibc's on one command.
 
 mod metric;
-mod quote;
+pub mod quote;
 mod race;
 mod report;
 mod runner;

@@ -2,6 +2,7 @@
 
 mod bench;
 mod list;
+mod profile;
 mod run;
 mod support;
 mod tune;

@@ -1,0 +1,135 @@
+//! The opening sentence: how much time mutexes cost, and whether another lock would get it back.
+
+use super::saved::{Mutex, Profile, Verdict};
+use super::words::{percent, time};
+
+/// A hold longer than this outlasts a sleep and a wake-up, so how a lock waits no longer matters.
+const LONG_HOLD_NS: f64 = 20_000.0;
+/// The most that a lock adds to an acquisition: a cache miss, and if contended a sleep and a wake.
+const PASSAGE_NS: f64 = 100.0;
+const CONTENDED_NS: f64 = 5_000.0;
+/// Less than this part of anything is not worth acting on.
+const NOTABLE: f64 = 0.1;
+
+/// `loaded` says whether any process had the library.
+pub fn judge(profile: &Profile, loaded: bool) -> (Verdict, String) {
+    if !loaded {
+        let sentence = "Nothing was measured, as no process loaded the profiler.";
+        return (Verdict::NothingMeasured, sentence.into());
+    }
+    if profile.threads == 0 {
+        let sentence = "The program locked no pthread mutex, so mutexes are not the problem and \
+                        another lock will not help.";
+        return (Verdict::NotTheProblem, sentence.into());
+    }
+    let behind = |cause: fn(&Mutex) -> bool| {
+        let mutexes = profile.mutexes.iter().filter(|mutex| cause(mutex));
+        mutexes.map(|mutex| mutex.wait_ns as f64).sum::<f64>() > profile.wait_ns as f64 / 2.0
+    };
+    let (verdict, advice) = if !waited_much(profile) {
+        (
+            Verdict::NotTheProblem,
+            "so mutexes are not the problem and another lock is unlikely to help",
+        )
+    } else if behind(is_stuck) {
+        (
+            Verdict::HeldTooLong,
+            "mostly in waits that timed out or never ended, so another lock is unlikely to help",
+        )
+    } else if !held_much(profile) {
+        (
+            Verdict::NotTheProblem,
+            "but for lack of a free core, so mutexes are not the problem and another lock is unlikely to help",
+        )
+    } else if behind(|mutex| own_hold(mutex) > LONG_HOLD_NS) {
+        (
+            Verdict::HeldTooLong,
+            "mostly behind long holds, so another lock is unlikely to help: hold them for less time",
+        )
+    } else {
+        (
+            Verdict::LockMayHelp,
+            "mostly behind short holds, so another lock is likely to help: try `locks tune`",
+        )
+    };
+    let (waited, lived) = (profile.wait_ns, profile.thread_ns.max(profile.wait_ns));
+    let (share, waited, lived) = (percent(waited, lived), time(waited), time(lived));
+    let sentence = format!(
+        "Threads spent {share} of their time waiting for mutexes ({waited} of {lived}), {advice}."
+    );
+    (verdict, sentence)
+}
+
+/// Whether the longest waits may be ones that failed: a deadlock, or time-outs behind a long hold.
+fn is_stuck(mutex: &Mutex) -> bool {
+    let failed = mutex.failed_waits as f64 * mutex.longest_wait_ns as f64;
+    mutex.longest_wait_ns as f64 > LONG_HOLD_NS && failed > mutex.wait_ns as f64 / 2.0
+}
+
+/// The mean hold, less the time for which the holder was preempted.
+fn own_hold(mutex: &Mutex) -> f64 {
+    mutex.hold.map_or(0, |hold| hold.mean_ns.saturating_sub(hold.mean_preempted_ns)) as f64
+}
+
+fn waited_much(profile: &Profile) -> bool {
+    let [wait, lived, cpu, wall] =
+        [profile.wait_ns, profile.thread_ns, profile.cpu_ns, profile.wall_ns].map(|ns| ns as f64);
+    // Idle threads can make any share of the lifetimes small, so the work and the run count too.
+    wait > 0.0 && wait >= NOTABLE * lived.min(cpu.max(wall))
+}
+
+/// With more threads than cores, a preempted holder or a woken waiter may stand by for
+/// milliseconds while the cores do other work. No lock would get that time back, and it shows as
+/// long waits for mutexes that are seldom in use.
+fn held_much(profile: &Profile) -> bool {
+    let in_use = |mutex: &Mutex| {
+        mutex.acquisitions as f64 * (own_hold(mutex) + PASSAGE_NS)
+            + mutex.contended as f64 * CONTENDED_NS
+    };
+    let waited_for = profile.mutexes.iter().filter(|mutex| mutex.wait_ns > profile.wait_ns / 1000);
+    let in_use = waited_for.map(in_use).sum::<f64>() + profile.dropped.wait_ns as f64;
+    in_use >= NOTABLE * profile.cpu_ns.min(profile.wall_ns) as f64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::saved::Hold;
+    use super::*;
+
+    /// A run of one second on two busy cores, in which a tenth of the acquisitions waited.
+    fn verdict(
+        threads: u64,
+        wait_ms: u64,
+        acquisitions: u64,
+        [own, preempted]: [u64; 2],
+    ) -> Verdict {
+        let (second, wait_ns, mean_ns) = (1_000_000_000, wait_ms * 1_000_000, own + preempted);
+        let hold =
+            Some(Hold { samples: 100, mean_ns, mean_preempted_ns: preempted, longest_ns: mean_ns });
+        let contended = acquisitions / 10;
+        let profile = Profile {
+            threads,
+            thread_ns: threads * second,
+            wall_ns: second,
+            cpu_ns: 2 * second,
+            wait_ns,
+            mutexes: vec![Mutex { wait_ns, acquisitions, contended, hold, ..Mutex::default() }],
+            ..Profile::default()
+        };
+        judge(&profile, true).0
+    }
+
+    #[test]
+    fn the_verdict_follows_the_share_and_the_holds() {
+        assert_eq!(verdict(4, 1500, 5_000_000, [50, 0]), Verdict::LockMayHelp);
+        assert_eq!(verdict(4, 1500, 900, [1_000_000, 0]), Verdict::HeldTooLong);
+        assert_eq!(verdict(4, 20, 5_000_000, [50, 0]), Verdict::NotTheProblem);
+        assert_eq!(verdict(1, 0, 0, [50, 0]), Verdict::NotTheProblem);
+    }
+
+    #[test]
+    fn idle_threads_hide_no_contention_and_preemption_makes_none() {
+        assert_eq!(verdict(500, 1500, 5_000_000, [50, 0]), Verdict::LockMayHelp);
+        assert_eq!(verdict(10, 3000, 900, [5_000, 1_000_000]), Verdict::NotTheProblem);
+    }
+}

@@ -1,0 +1,85 @@
+//! System calls, made directly: libc's wrappers are cancellation points, and programs replace them
+//! with functions that lock.
+
+use std::ffi::{CStr, c_long};
+use std::mem;
+
+use libc::AT_FDCWD;
+use locks_blocking::internal::keeping_errno;
+
+/// Makes a system call, and gives its result unless it failed.
+///
+/// # Safety
+///
+/// The arguments must suit the call.
+pub unsafe fn call<const N: usize>(number: c_long, arguments: [usize; N]) -> Option<usize> {
+    let [a, b, c, d, e, f] = std::array::from_fn(|n| arguments.get(n).copied().unwrap_or(0));
+    // SAFETY: the caller's promise.
+    keeping_errno(|| unsafe { libc::syscall(number, a, b, c, d, e, f) }).try_into().ok()
+}
+
+/// The status of the file at `path`.
+pub fn stat(path: &CStr) -> Option<libc::stat> {
+    // SAFETY: the structure is integers, is the kernel's on 64-bit targets, and outlives the call.
+    unsafe {
+        let mut status: libc::stat = mem::zeroed();
+        let arguments = [AT_FDCWD as usize, path.as_ptr() as usize, &raw mut status as usize];
+        call(libc::SYS_newfstatat, arguments).map(|_| status)
+    }
+}
+
+/// Reads a symbolic link into `buffer`, and gives its length.
+pub fn read_link(path: &CStr, buffer: &mut [u8]) -> Option<usize> {
+    let (start, length) = (buffer.as_mut_ptr() as usize, buffer.len());
+    // SAFETY: the path is a C string, and the buffer has that length.
+    unsafe {
+        call(libc::SYS_readlinkat, [AT_FDCWD as usize, path.as_ptr() as usize, start, length])
+    }
+}
+
+/// Reads the working directory into `buffer`, and gives its length.
+pub fn working_directory(buffer: &mut [u8]) -> Option<usize> {
+    // SAFETY: the buffer has that length.
+    unsafe { call(libc::SYS_getcwd, [buffer.as_mut_ptr() as usize, buffer.len()]) }?.checked_sub(1)
+}
+
+/// The CPU time of the calling thread, in nanoseconds.
+pub fn thread_cpu_time() -> u64 {
+    let mut time = [0u64; 2];
+    let clock = libc::CLOCK_THREAD_CPUTIME_ID as usize;
+    // SAFETY: the array is a `timespec`.
+    unsafe { call(libc::SYS_clock_gettime, [clock, &raw mut time as usize]) };
+    time[0] * 1_000_000_000 + time[1]
+}
+
+/// How often the calling thread has blocked.
+pub fn thread_sleeps() -> u64 {
+    // SAFETY: the structure is integers, and outlives the call.
+    unsafe {
+        let mut usage: libc::rusage = mem::zeroed();
+        call(libc::SYS_getrusage, [libc::RUSAGE_THREAD as usize, &raw mut usage as usize]);
+        usage.ru_nvcsw as u64
+    }
+}
+
+/// The kernel's id of the calling thread.
+pub fn thread_id() -> u32 {
+    // SAFETY: it takes no argument.
+    unsafe { call(libc::SYS_gettid, []) }.unwrap_or(0) as u32
+}
+
+/// The id of this process as `/proc` has it, which in a new pid namespace is still the command's
+/// view unless `/proc` was mounted again.
+pub fn process_id() -> u32 {
+    let mut digits = [0; 16];
+    let from_proc = read_link(c"/proc/self", &mut digits)
+        .and_then(|length| str::from_utf8(digits.get(..length)?).ok()?.parse().ok());
+    from_proc.unwrap_or_else(std::process::id)
+}
+
+/// Adds a word to a hash.
+#[inline]
+pub fn mix(hash: u64, word: u64) -> u64 {
+    let product = u128::from(hash ^ word ^ 0x2545_f491_4f6c_dd1d) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
+}
