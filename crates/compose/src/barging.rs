@@ -116,8 +116,8 @@ unsafe impl<M: ReadModifyWrite, Slow: Lock<M>> Lock<M> for Barging<Slow> {
     #[inline]
     fn lock(lock: &Self::Header, cells: impl Cells<Slow::Cell>, me: usize) {
         lock.front.enter::<M, _>(
-            || Slow::lock(&lock.slow, cells, me),
-            |token| Slow::unlock(&lock.slow, cells, me, token),
+            || M::summarize(|| Slow::lock(&lock.slow, cells, me)),
+            |token| M::summarize(|| Slow::unlock(&lock.slow, cells, me, token)),
         );
     }
 

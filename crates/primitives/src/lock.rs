@@ -31,6 +31,9 @@ pub trait Algorithm: 'static {
 ///
 /// Among such callers, no two may be between `lock` and `unlock` at once, and each `unlock` must
 /// happen before the next `lock` returns. That must still hold after a call has panicked.
+///
+/// The checker abandons a call at an operation of its memory, without running destructors. So a
+/// call may hold nothing across one that is unsafe to skip, such as a thread scope or a pinned local.
 pub unsafe trait Lock<M>: Algorithm {
     /// The entry protocol.
     fn lock(header: &Self::Header, cells: impl Cells<Self::Cell>, me: usize) -> Self::Token;

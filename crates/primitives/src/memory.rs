@@ -80,6 +80,13 @@ pub unsafe trait ReadWrite: Sized + 'static {
         }
     }
 
+    /// Calls `part` once. Nothing but its result may outlive it, so a checker can forget the values
+    /// that it read, and has fewer states to tell apart.
+    #[inline]
+    fn summarize<R: Value>(mut part: impl FnMut() -> R) -> R {
+        Self::repeat((), |()| ControlFlow::Break(part()))
+    }
+
     /// Marks the end of the doorway. The first mark of a passage counts.
     #[inline]
     fn doorway() {}
