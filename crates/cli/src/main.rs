@@ -2,6 +2,7 @@
 
 mod arguments;
 mod bench;
+mod check;
 mod generate;
 mod launch;
 mod list;
@@ -37,6 +38,8 @@ enum Command {
     Tune(tune::Args),
     /// Measure locks beside glibc's on this machine
     Bench(bench::Args),
+    /// Prove a lock safe and live, or show how it fails
+    Check(check::Args),
     /// Take one measurement for `bench`
     #[command(hide = true)]
     BenchWorker(bench::worker::Args),
@@ -54,6 +57,7 @@ impl Command {
             Self::Report(args) => profile::report(args),
             Self::Tune(args) => tune::main(args),
             Self::Bench(args) => bench::main(args),
+            Self::Check(args) => check::main(args),
             Self::BenchWorker(args) => bench::worker::main(args),
             Self::Generate(what) => generate::main(what),
         }

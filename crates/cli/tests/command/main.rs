@@ -1,6 +1,7 @@
 //! The `locks` executable, used as a user would use it. One test crate, so that it links once.
 
 mod bench;
+mod check;
 mod list;
 mod profile;
 mod run;

@@ -1,0 +1,105 @@
+//! Puts a walk through the states into words.
+
+use locks_compose::Direction;
+use locks_primitives::Value;
+
+use super::Space;
+use super::graph::{Edge, Walk};
+use crate::machine::{Event, PATIENCE, Phase, Rounds};
+use crate::{Property, Trace, TraceStep, Violation};
+
+/// "process 1", or "processes 0 and 2".
+pub(super) fn list(processes: u8) -> String {
+    let ids: Vec<_> =
+        (0..8).filter(|id| processes >> id & 1 == 1).map(|id| id.to_string()).collect();
+    match ids.split_last() {
+        None => "nobody".to_owned(),
+        Some((only, [])) => format!("process {only}"),
+        Some((last, others)) => format!("processes {} and {last}", others.join(", ")),
+    }
+}
+
+impl Space {
+    pub(super) fn violation(
+        &self,
+        property: Property,
+        walk: &Walk,
+        cycle_start: Option<usize>,
+        outcome: String,
+    ) -> Violation {
+        let sources = [walk.from].into_iter().chain(walk.edges.iter().map(|edge| edge.to));
+        let steps = sources.zip(&walk.edges).map(|(from, &edge)| self.tell(from, edge, property));
+        let (processes, steps) = (self.processes(), steps.collect());
+        Violation { property, trace: Trace { processes, steps, cycle_start, outcome } }
+    }
+
+    fn tell(&self, from: u32, edge: Edge, property: Property) -> TraceStep {
+        let step = self.step(edge);
+        let [before, after] = [from, edge.to].map(|state| self.local(state, step.process));
+        let (was, is) = (self.machine.phase(before), self.machine.phase(after));
+        let splits = self.machine.rounds == Rounds::AtMostOnce;
+        let opening = match was {
+            _ if before == after => None,
+            Phase::Remainder if !splits => Some("calls lock"),
+            Phase::Critical => Some("calls unlock"),
+            _ => None,
+        };
+        let closing = match (is, self.machine.result(after)) {
+            (_, Some(result)) if splits && was != is => Some(match Direction::decode(result) {
+                Direction::Stop => "STOPS",
+                Direction::Left => "goes left",
+                Direction::Right => "goes right",
+            }),
+            _ if was == is => None,
+            (Phase::Critical, _) => Some("ENTERS"),
+            (Phase::Remainder, _) | (_, Some(_)) => Some("is done"),
+            (Phase::Waiting, _) if property == Property::FirstComeFirstServed => {
+                Some("is through the doorway")
+            }
+            _ => None,
+        };
+        let events = step.events.iter().map(|&event| self.describe(event));
+        let actions =
+            opening.map(String::from).into_iter().chain(events).chain(closing.map(String::from));
+        let mut actions: Vec<_> = actions.collect();
+        if actions.is_empty() {
+            actions.push("idles".to_owned());
+        }
+        TraceStep { process: step.process, actions }
+    }
+
+    fn describe(&self, event: Event) -> String {
+        let registers = &self.machine.registers;
+        let name = |register| &registers.get(register).name;
+        let with = |register, sign, value| {
+            format!("{} {sign} {}", name(register), registers.show(register, value))
+        };
+        match event {
+            Event::Read { register, value } => format!("reads {}", with(register, "=", value)),
+            Event::Write { register, value, buffered } => {
+                let verb = if buffered { "buffers" } else { "writes" };
+                format!("{verb} {}", with(register, ":=", value))
+            }
+            Event::Update { register, old, new } => {
+                format!("updates {} -> {}", with(register, "=", old), registers.show(register, new))
+            }
+            Event::Flush { register, value } => format!("flushes {}", with(register, ":=", value)),
+            Event::Fence => "fences".to_owned(),
+            Event::Coin(heads) => format!("chooses {heads}"),
+            Event::Ring(bell) => format!("rings {}", registers.name_of_bell(bell)),
+            Event::Park(bell) => format!("parks on {}", registers.name_of_bell(bell)),
+            Event::FutexWait { register, value, sleeps } => {
+                let verb = if sleeps { "sleeps on" } else { "will not sleep on" };
+                format!("{verb} {}", with(register, "=", value))
+            }
+            Event::FutexWake { address, woken } => {
+                format!("wakes {} on {}", list(woken), registers.name_at(address))
+            }
+            Event::Wake { spurious: true } => "wakes for no reason".to_owned(),
+            Event::Wake { spurious: false } => "goes on".to_owned(),
+            Event::Alarm(PATIENCE) => "runs out of patience".to_owned(),
+            Event::Alarm(_) => "passes its deadline".to_owned(),
+            Event::Free => "frees the object".to_owned(),
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! The worst remote memory references of a passage, with and without coherent caches.
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use indexmap::IndexSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::Space;
+use super::costs::accesses;
+use super::graph::{Edge, Graph};
+use crate::Bound;
+use crate::machine::{Event, Step};
+
+/// A set of registers, by number.
+type Set = u128;
+
+/// About what a state with a cache takes, with its edges.
+const BYTES_PER_NODE: usize = 120;
+
+/// What a step means for the cache of one process.
+#[derive(Clone, Copy, Default)]
+struct Traffic {
+    /// What the process reads before it has written it.
+    reads: Set,
+    writes: Set,
+    write_count: u32,
+    /// What the others take out of its cache.
+    evicts: Set,
+}
+
+impl Traffic {
+    fn of(step: &Step, process: usize) -> Traffic {
+        let mut traffic = Traffic::default();
+        if step.process == process {
+            for access in accesses(step) {
+                traffic.writes |= Set::from(access.writes) << access.register;
+                traffic.reads |= 1 << access.register & !traffic.writes;
+                traffic.write_count += u32::from(access.writes);
+            }
+            return traffic;
+        }
+        for event in &step.events {
+            if let Event::Write { register, buffered: false, .. }
+            | Event::Update { register, .. }
+            | Event::Flush { register, .. } = event
+            {
+                traffic.evicts |= 1 << register;
+            }
+        }
+        traffic
+    }
+}
+
+impl Space {
+    /// Without caches, every access to a register whose home is elsewhere is remote.
+    pub(super) fn remote_dsm(&self) -> Bound {
+        Bound::worst((0..self.processes()).map(|process| {
+            let is_remote = |register| self.machine.registers.get(register).home != Some(process);
+            let weights = self.by_label(|step| {
+                accesses(step).filter(|a| step.process == process && is_remote(a.register)).count()
+            });
+            let weight = |_, edge: Edge| weights[edge.label as usize] as u32;
+            self.graph.heaviest(|state| self.is_active(state, process), weight)
+        }))
+    }
+
+    /// With caches, every write is remote, and so is a read of what another has written since the
+    /// last access in this passage. Gives `None` if counting would pass the limits.
+    pub(super) fn remote_cc(&self) -> Option<Bound> {
+        if self.machine.registers.len() > Set::BITS as usize {
+            return None;
+        }
+        let traffic: Vec<_> = (0..self.processes())
+            .map(|process| self.by_label(|step| Traffic::of(step, process)))
+            .collect();
+        if traffic.iter().enumerate().any(|(process, traffic)| self.never_settles(process, traffic))
+        {
+            return Some(Bound::Unbounded);
+        }
+        let bounds = traffic.iter().enumerate().map(|(p, traffic)| self.with_cache(p, traffic));
+        bounds.collect::<Option<Vec<_>>>().map(Bound::worst)
+    }
+
+    /// Whether a cycle within a passage has a write of the process, or a read that others undo.
+    fn never_settles(&self, process: usize, traffic: &[Traffic]) -> bool {
+        let inside = |state| self.is_active(state, process);
+        let search = self.graph.components(
+            inside,
+            |_, _| true,
+            |component| {
+                let edges = component.members.iter().flat_map(|&state| self.graph.edges(state));
+                let (mut reads, mut writes, mut evicts) = (0, 0, 0);
+                for edge in edges.filter(|edge| component.contains(edge.to)) {
+                    let step = &traffic[edge.label as usize];
+                    (reads, writes) = (reads | step.reads, writes | step.writes);
+                    evicts |= step.evicts;
+                }
+                if writes | reads & evicts == 0 { Continue(()) } else { Break(()) }
+            },
+        );
+        search.is_break()
+    }
+
+    /// The heaviest passage in the product of the states and the contents of one cache.
+    fn with_cache(&self, process: usize, traffic: &[Traffic]) -> Option<Bound> {
+        let room = self.limits.bytes.saturating_sub(self.bytes()) / BYTES_PER_NODE;
+        let wanted = self.still_to_read(process, traffic);
+        let mut caches = IndexSet::<Set, FxBuildHasher>::from_iter([0]);
+        let mut nodes = IndexSet::<(u32, u32), FxBuildHasher>::from_iter([(0, 0)]);
+        let mut product = Graph::new();
+        while let Some(&(state, cache)) = nodes.get_index(product.len() as usize) {
+            if nodes.len() > room.min(self.limits.states) {
+                return None;
+            }
+            let cache = caches[cache as usize];
+            for edge in self.graph.edges(state) {
+                let Traffic { reads, writes, write_count, evicts } = traffic[edge.label as usize];
+                let wanted = wanted[self.local(edge.to, process) as usize];
+                let next = caches.insert_full((cache | reads | writes) & !evicts & wanted).0;
+                let to = nodes.insert_full((edge.to, next as u32)).0 as u32;
+                product.push(Edge { to, label: write_count + (reads & !cache).count_ones() });
+            }
+            product.finish_node();
+        }
+        let inside = |node| self.is_active(nodes[node as usize].0, process);
+        Some(product.heaviest(inside, |_, edge| edge.label))
+    }
+
+    /// For each local state, the registers that the process may yet read in this passage.
+    fn still_to_read(&self, process: usize, traffic: &[Traffic]) -> Vec<Set> {
+        let mut moves = FxHashSet::default();
+        for state in (0..self.graph.len()).filter(|&state| self.is_active(state, process)) {
+            for edge in self.edges_of(state, process) {
+                moves.insert((
+                    self.local(state, process),
+                    edge.label,
+                    self.local(edge.to, process),
+                ));
+            }
+        }
+        let mut wanted: Vec<Set> = vec![0; self.machine.local_states()];
+        let mut changed = true;
+        while std::mem::take(&mut changed) {
+            for &(from, label, to) in &moves {
+                let Traffic { reads, writes, .. } = traffic[label as usize];
+                let more = (reads | wanted[to as usize] & !writes) & !wanted[from as usize];
+                wanted[from as usize] |= more;
+                changed |= more != 0;
+            }
+        }
+        wanted
+    }
+}

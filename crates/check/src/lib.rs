@@ -1,0 +1,30 @@
+//! A model checker for locks. It runs a lock's own code through every interleaving, of endless
+//! runs too, and so finds starvation and lost wake-ups as well as two holders at once.
+//!
+//! Write the lock against the traits of [`locks_primitives`], and test it:
+//!
+//! ```
+//! # use locks_two_process::Dekker as MyLock;
+//! use locks_check::Check;
+//!
+//! Check::new(2).run::<MyLock>().assert_starvation_free();
+//! ```
+//!
+//! A failure prints a shortest trace. The [`Report`] has more: the order of entries, and costs.
+
+mod analysis;
+mod check;
+mod flawed;
+mod machine;
+mod report;
+mod summary;
+mod trace;
+
+pub use check::{Check, Memory};
+pub use flawed::Flawed;
+pub use machine::Model;
+pub use report::{
+    Bound, Costs, FastPath, Limit, LonePassage, Property, RegisterUse, Report, Search,
+    SplitterVerdicts, Violation,
+};
+pub use trace::{Trace, TraceStep};

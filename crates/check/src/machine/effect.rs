@@ -1,0 +1,233 @@
+//! What each operation does to the world.
+
+use super::op::{Op, Phase};
+use super::step::{Actor, Event, Machine, Step};
+use super::world::{Buffered, Process, Signal, World};
+use crate::Memory;
+
+/// A step in the making.
+#[derive(Clone)]
+pub(super) struct Partial {
+    pub world: World,
+    pub local: u32,
+    pub step: Step,
+    /// The local states whose operations it has performed.
+    pub passed: Vec<u32>,
+    /// Whether other processes can observe one of those.
+    pub observable: bool,
+}
+
+impl Partial {
+    pub fn new(world: World, process: usize, local: u32, actor: Actor) -> Self {
+        let step = Step { process, actor, forced: true, events: Vec::new() };
+        Partial { world, local, step, passed: Vec::new(), observable: false }
+    }
+
+    pub fn me(&self) -> &Process {
+        &self.world.processes[self.step.process]
+    }
+
+    fn me_mut(&mut self) -> &mut Process {
+        &mut self.world.processes[self.step.process]
+    }
+
+    fn note(&mut self, event: Event) {
+        self.step.events.push(event);
+    }
+
+    pub fn ring_alarm(mut self, alarm: u8) -> Self {
+        self.me_mut().alarms &= !alarm;
+        self.note(Event::Alarm(alarm));
+        self
+    }
+
+    fn wake(mut self, address: usize, sleepers: &[usize]) -> Self {
+        sleepers.iter().for_each(|&sleeper| self.world.processes[sleeper].awaits = None);
+        let woken = sleepers.iter().map(|sleeper| 1 << sleeper).sum();
+        self.note(Event::FutexWake { address, woken });
+        self
+    }
+}
+
+impl Machine {
+    /// Performs `op`, and gives every way in which that can turn out.
+    pub(super) fn apply(&mut self, op: Op, mut partial: Partial) -> Vec<Partial> {
+        let mut outcomes = match op {
+            Op::Coin => [false, true]
+                .map(|heads| {
+                    let mut partial = partial.clone();
+                    partial.note(Event::Coin(heads));
+                    (partial, heads.into())
+                })
+                .into(),
+            Op::HasRung(alarm) if partial.me().alarms & alarm != 0 => {
+                vec![(partial.clone(), 0), (partial.ring_alarm(alarm), 1)]
+            }
+            Op::FutexWake { address, all } => {
+                let asleep = Some(Signal::Futex(address));
+                let processes = &partial.world.processes;
+                let sleepers: Vec<_> =
+                    (0..processes.len()).filter(|&p| processes[p].awaits == asleep).collect();
+                if all || sleepers.is_empty() {
+                    vec![(partial.wake(address, &sleepers), 0)]
+                } else {
+                    sleepers.iter().map(|&one| (partial.clone().wake(address, &[one]), 0)).collect()
+                }
+            }
+            _ => match self.perform(op, &mut partial) {
+                Ok(value) => vec![(partial, value)],
+                Err(message) => return vec![self.fail(partial, message)],
+            },
+        };
+        for (partial, value) in &mut outcomes {
+            partial.local = self.locals.after(partial.local, *value);
+        }
+        outcomes.into_iter().map(|(partial, _)| partial).collect()
+    }
+
+    fn fail(&mut self, mut partial: Partial, message: String) -> Partial {
+        partial.local = self.locals.failed(partial.step.process, message);
+        partial
+    }
+
+    /// Performs an operation that has one outcome.
+    fn perform(&mut self, op: Op, partial: &mut Partial) -> Result<u64, String> {
+        let process = partial.step.process;
+        match op {
+            Op::Read { register, .. } => {
+                let register = self.find(register, &partial.world)?;
+                let buffered = partial.world.buffered(process, register);
+                let value = buffered.unwrap_or_else(|| partial.world.get(register));
+                partial.note(Event::Read { register, value });
+                return Ok(value);
+            }
+            Op::Write { register, value, guarded } => {
+                let register = self.find(register, &partial.world)?;
+                // Nobody can tell if a guarded write skips the buffer, unless it passes another.
+                let buffered = self.rules.memory == Memory::Tso
+                    && (!guarded || partial.world.buffered(process, register).is_some());
+                if buffered {
+                    partial.me_mut().buffer.push(Buffered::Write { register, value });
+                } else {
+                    partial.world.set(register, value);
+                }
+                partial.note(Event::Write { register, value, buffered });
+            }
+            Op::Fetch { register } => {
+                return Ok(partial.world.get(self.find(register, &partial.world)?));
+            }
+            Op::Commit { register, value } => {
+                let register = self.find(register, &partial.world)?;
+                let old = partial.world.get(register);
+                partial.world.set(register, value.unwrap_or(old));
+                partial.note(match value {
+                    Some(new) => Event::Update { register, old, new },
+                    None => Event::Read { register, value: old },
+                });
+            }
+            Op::FutexWait { register: address, expected } => {
+                let register = self.find(address, &partial.world)?;
+                let value = partial.world.get(register);
+                let sleeps = value == u64::from(expected);
+                partial.me_mut().awaits = sleeps.then_some(Signal::Futex(address));
+                partial.note(Event::FutexWait { register, value, sleeps });
+            }
+            Op::Ring(bell) => {
+                if partial.me().buffer.is_empty() {
+                    partial.world.send(Signal::Bell(bell));
+                } else if !partial.me().will_ring(bell) {
+                    partial.me_mut().buffer.push(Buffered::Ring(bell));
+                }
+                partial.note(Event::Ring(bell));
+            }
+            Op::Wake { .. } => {
+                let spurious = !partial.step.forced && partial.passed.len() == 1;
+                partial.me_mut().awaits = None;
+                partial.note(Event::Wake { spurious });
+            }
+            Op::Free { start, end } => {
+                partial.world.freed.extend(self.registers.within(start, end));
+                partial.world.freed.sort_unstable();
+                partial.world.freed.dedup();
+                partial.note(Event::Free);
+            }
+            Op::Fence => partial.note(Event::Fence),
+            Op::Ticket(ticket) => partial.world.closed |= ticket >= self.rules.ticket_bound,
+            Op::Listen(bell) => partial.me_mut().awaits = Some(Signal::Bell(bell)),
+            Op::StopListening => partial.me_mut().awaits = None,
+            Op::SetAlarm(alarm) => partial.me_mut().alarms |= alarm,
+            Op::HasRung(_) => return Ok(1),
+            Op::Waiters(count) => self.keep_waiters(partial, count),
+            _ => {}
+        }
+        Ok(0)
+    }
+
+    /// Makes the oldest buffered write visible, with the rings that follow it.
+    pub(super) fn flush(&mut self, mut partial: Partial) -> Partial {
+        if let Buffered::Write { register, value } = partial.me_mut().buffer.remove(0) {
+            if let Err(message) = self.exists(register, &partial.world) {
+                return self.fail(partial, message);
+            }
+            partial.world.set(register, value);
+            partial.note(Event::Flush { register, value });
+        }
+        Self::deliver_rings(&mut partial);
+        partial
+    }
+
+    fn deliver_rings(partial: &mut Partial) {
+        while let Some(&Buffered::Ring(bell)) = partial.me().buffer.first() {
+            partial.me_mut().buffer.remove(0);
+            partial.world.send(Signal::Bell(bell));
+        }
+    }
+
+    /// Ends a step, and forgets what can no longer matter.
+    pub(super) fn settle(&self, partial: &mut Partial) {
+        let phase = self.phase(partial.local);
+        if matches!(phase, Phase::Remainder | Phase::Critical | Phase::Finished) {
+            partial.me_mut().alarms = 0;
+        }
+        if phase == Phase::Finished {
+            self.keep_waiters(partial, 0);
+        }
+        if let (Op::Wake { .. }, Some(Signal::Bell(bell))) =
+            (self.locals.op(partial.local), partial.me().awaits)
+        {
+            partial.note(Event::Park(bell));
+        }
+    }
+
+    /// Leaves the process `count` waiters. The others are zero when next lent.
+    fn keep_waiters(&self, partial: &mut Partial, count: u8) {
+        let process = partial.step.process;
+        let is_gone = |register| {
+            let register = self.registers.get(register);
+            register.home == Some(process) && register.depth.is_some_and(|depth| depth > count)
+        };
+        if std::mem::replace(&mut partial.me_mut().waiters, count) > count {
+            (0..self.registers.len()).filter(|&r| is_gone(r)).for_each(|r| partial.world.set(r, 0));
+            partial.me_mut().buffer.retain(
+                |entry| !matches!(*entry, Buffered::Write { register, .. } if is_gone(register)),
+            );
+            Self::deliver_rings(partial);
+        }
+    }
+
+    /// The number of a register that the process may use.
+    fn find(&mut self, address: usize, world: &World) -> Result<usize, String> {
+        let register = self.registers.number(address);
+        let register = register.ok_or("uses a register that is no part of the lock")?;
+        self.exists(register, world).map(|()| register)
+    }
+
+    fn exists(&self, number: usize, world: &World) -> Result<(), String> {
+        let register = self.registers.get(number);
+        let lent = register.home.and_then(|home| world.processes.get(home)).map(|p| p.waiters);
+        if register.depth.is_some_and(|depth| Some(depth) > lent) || world.freed.contains(&number) {
+            return Err(format!("uses {} after it was freed", register.name));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,41 @@
+//! The simulated machine: processes that run real code, and the steps that they can take.
+
+mod effect;
+mod locals;
+mod model;
+mod op;
+mod program;
+mod registers;
+mod replay;
+mod step;
+mod world;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+pub use model::Model;
+pub(crate) use model::PATIENCE;
+pub(crate) use op::Phase;
+pub(crate) use program::{Program, Rounds};
+pub(crate) use registers::Registers;
+pub(crate) use step::{Actor, Event, Machine, Step};
+
+use crate::Memory;
+
+/// The most processes that a search can have.
+pub const MOST_PROCESSES: usize = 8;
+
+/// A set that numbers its members in order of arrival.
+type Numbered<T> = IndexSet<T, FxBuildHasher>;
+
+/// What kind of machine it is.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rules {
+    pub processes: usize,
+    pub memory: Memory,
+    pub parking: bool,
+    pub ticket_bound: usize,
+    pub buffer_bound: usize,
+    /// Whether each key has a bucket of the lot to itself, rather than all of them colliding.
+    pub separate_buckets: bool,
+}

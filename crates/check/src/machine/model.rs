@@ -1,0 +1,288 @@
+//! The checker as a memory.
+
+use std::ops::ControlFlow;
+
+use locks_blocking::Os;
+use locks_blocking::internal::{Bucket, Timer, Waiter};
+use locks_primitives::{
+    Bell, Break, Continue, Latch, Ordering, Rank, ReadModifyWrite, ReadWrite, Register, Shared,
+    Value,
+};
+
+use super::op::{Op, Phase};
+use super::registers::{ATTENTION, BUCKETS, WAITERS};
+use super::replay::{self, perform};
+use crate::Memory;
+
+/// The memory on which a lock runs while it is checked. Using it at any other time panics.
+#[derive(Clone, Copy, Debug)]
+pub struct Model;
+
+/// One of a process's two alarms.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct Alarm(u8);
+
+pub(crate) const PATIENCE: u8 = 1;
+pub(super) const DEADLINE: u8 = 2;
+
+fn has_store_buffers() -> bool {
+    replay::with(|run| run.rules.memory == Memory::Tso)
+}
+
+fn parking() -> bool {
+    replay::with(|run| run.rules.parking)
+}
+
+fn update<V: Value>(register: &Register<V>, new: impl FnOnce(u64) -> Option<u64>) -> V {
+    let width = u64::MAX >> (64 - 8 * size_of::<Register<V>>());
+    let register = register.address();
+    let old = perform(Op::Fetch { register });
+    perform(Op::Commit { register, value: new(old).map(|code| code & width) });
+    V::decode(old)
+}
+
+fn load<V: Value>(register: &Register<V>, guarded: bool) -> V {
+    V::decode(perform(Op::Read { register: register.address(), guarded }))
+}
+
+fn store<V: Value>(register: &Register<V>, value: V, guarded: bool) {
+    let value = value.encode();
+    if u128::from(value) >> (8 * size_of::<Register<V>>()) != 0 {
+        replay::fail("writes a value that does not fit its register");
+    }
+    perform(Op::Write { register: register.address(), value, guarded });
+}
+
+fn bucket_of(key: usize) -> usize {
+    replay::with(|run| {
+        let keys = &mut run.notes.keys;
+        if run.rules.separate_buckets && !keys.contains(&key) {
+            keys.push(key);
+        }
+        keys.iter().position(|&known| known == key).unwrap_or(0) % BUCKETS.len()
+    })
+}
+
+/// What a scenario can do besides using the memory.
+#[doc(hidden)]
+impl Model {
+    /// Enters the critical section, and leaves it some time later.
+    pub fn critical_section() {
+        perform(Op::Leave);
+        replay::advance(Phase::Critical, Phase::Exit);
+    }
+
+    /// Sets an alarm that rings at any time, and by the next critical section at the latest.
+    pub fn deadline() -> Alarm {
+        perform(Op::SetAlarm(DEADLINE));
+        Alarm(DEADLINE)
+    }
+
+    /// Makes every later access to these registers a violation.
+    pub fn free<S: Shared>(group: &S) {
+        let start = std::ptr::from_ref(group).addr();
+        perform(Op::Free { start, end: start + size_of::<S>() });
+    }
+
+    /// Reports a violation. The message continues "process 0 ...".
+    pub fn fail(message: &str) -> ! {
+        replay::fail(message)
+    }
+
+    /// Ends the calling process, as cancellation ends a thread.
+    pub fn exit() -> ! {
+        replay::finish(0)
+    }
+}
+
+// SAFETY: a replay gives each operation the value that the machine computed for it, and a loop's
+// result is what its closure gave on the same values.
+unsafe impl ReadWrite for Model {
+    fn read<V: Value>(register: &Register<V>, _: Ordering) -> V {
+        load(register, false)
+    }
+
+    fn write<V: Value>(register: &Register<V>, value: V, order: Ordering) {
+        store(register, value, false);
+        if order == Ordering::SeqCst {
+            // As x86 compiles it.
+            Self::fence();
+        }
+    }
+
+    fn fence() {
+        if has_store_buffers() {
+            perform(Op::Fence);
+        }
+    }
+
+    fn wait_for<V: Value>(bell: Bell, mut attempt: impl FnMut() -> Option<V>) -> V {
+        if !parking() {
+            return Self::repeat((), |()| attempt().map_or(Continue(()), Break));
+        }
+        // Listening is a fence, and a real waiter tries first without one.
+        Self::repeat((!has_store_buffers()).then_some(false), |asleep| {
+            let Some(asleep) = asleep else {
+                return attempt().map_or(Continue(Some(false)), Break);
+            };
+            if asleep {
+                perform(Op::Wake { alarms: 0, backstop: false });
+                return Continue(Some(false));
+            }
+            perform(Op::Listen(bell));
+            if let Some(result) = attempt() {
+                perform(Op::StopListening);
+                return Break(result);
+            }
+            Continue(Some(true))
+        })
+    }
+
+    fn ring(bell: Bell) {
+        if parking() {
+            perform(Op::Ring(bell));
+        }
+    }
+
+    fn repeat<S: Value, R: Value>(state: S, mut step: impl FnMut(S) -> ControlFlow<R, S>) -> R {
+        R::decode(replay::rounds(state.encode(), &mut |code| {
+            step(S::decode(code)).map_break(R::encode).map_continue(S::encode)
+        }))
+    }
+
+    fn doorway() {
+        replay::with(|run| run.notes.saw_doorway = true);
+        replay::advance(Phase::Doorway, Phase::Waiting);
+    }
+
+    fn drew_ticket(ticket: usize) {
+        perform(Op::Ticket(ticket));
+    }
+
+    fn counter_max() -> u32 {
+        replay::with(|run| run.rules.processes.next_power_of_two().max(2) as u32 - 1)
+    }
+
+    fn one_in(n: u32) -> bool {
+        n <= 1 || perform(Op::Coin) != 0
+    }
+
+    fn contend(_: &Latch, _: Rank, mut attempt: impl FnMut() -> bool) -> bool {
+        // A failed attempt changes nothing, so one stands for any number.
+        Self::summarize(|| Self::one_in(2) && attempt())
+    }
+}
+
+// SAFETY: the machine runs a fetch and its commit as one step.
+unsafe impl ReadModifyWrite for Model {
+    fn swap<V: Value>(register: &Register<V>, value: V, _: Ordering) -> V {
+        update(register, |_| Some(value.encode()))
+    }
+
+    fn compare_and_swap<V: Value>(
+        register: &Register<V>,
+        old: V,
+        new: V,
+        _: Ordering,
+    ) -> Result<V, V> {
+        // A failure writes the old value back: it takes the cache line all the same.
+        let old = old.encode();
+        let seen = update(register, |seen| Some(if seen == old { new.encode() } else { seen }));
+        if seen.encode() == old { Ok(seen) } else { Err(seen) }
+    }
+
+    fn fetch_add<V: Value>(register: &Register<V>, delta: i64, _: Ordering) -> V {
+        update(register, |old| Some(old.wrapping_add_signed(delta)))
+    }
+
+    fn fetch_increment(counter: &Register<u32>, _: Ordering) -> u32 {
+        update(counter, |old| Some(Self::successor(old as u32).into()))
+    }
+
+    fn rmw<V: Value>(register: &Register<V>, _: Ordering, f: impl Fn(V) -> Option<V>) -> V {
+        Self::summarize(|| {
+            // On hardware one that changes nothing is a plain read, and so no fence.
+            let unchanged = has_store_buffers().then(|| load(register, false));
+            unchanged
+                .filter(|&seen| f(seen).is_none())
+                .unwrap_or_else(|| update(register, |old| f(V::decode(old)).map(V::encode)))
+        })
+    }
+}
+
+// SAFETY: a key keeps its bucket for the whole search, and each process has waiters of its own.
+unsafe impl Os for Model {
+    type Alarm = Alarm;
+
+    fn patience() -> Alarm {
+        perform(Op::SetAlarm(PATIENCE));
+        Alarm(PATIENCE)
+    }
+
+    fn has_rung(alarm: Alarm) -> bool {
+        perform(Op::HasRung(alarm.0)) != 0
+    }
+
+    fn futex_wait(
+        word: &Register<u32>,
+        expected: u32,
+        deadline: Option<Alarm>,
+        timer: Timer<Alarm>,
+    ) {
+        let (timer, backstop) = match timer {
+            Timer::Never => (0, false),
+            Timer::At(alarm) => (alarm.0, false),
+            // Without store buffers a light fence is a fence, and the backstop would hide bugs.
+            Timer::Backstop(_) => (0, has_store_buffers()),
+        };
+        perform(Op::FutexWait { register: word.address(), expected });
+        perform(Op::Wake { alarms: timer | deadline.map_or(0, |alarm| alarm.0), backstop });
+    }
+
+    fn futex_wake(address: usize) {
+        perform(Op::FutexWake { address, all: false });
+    }
+
+    fn futex_wake_all(address: usize) {
+        perform(Op::FutexWake { address, all: true });
+    }
+
+    fn light_fence() {}
+
+    fn expect_signal(_: usize, _: bool, signalled: impl Fn() -> bool) -> bool {
+        Self::summarize(|| Self::one_in(2) && signalled())
+    }
+
+    fn bucket(key: usize) -> &'static Bucket {
+        &BUCKETS[bucket_of(key)]
+    }
+
+    fn attention(key: usize) -> &'static Register<usize> {
+        &ATTENTION[bucket_of(key)]
+    }
+
+    fn with_waiter<R>(wait: impl FnOnce(&Waiter) -> R) -> R {
+        let (process, depth) = replay::with(|run| (run.position.process, run.waiters));
+        let Some(waiter) = WAITERS[process].get(usize::from(depth)) else {
+            replay::fail("nests its waiters more than two deep");
+        };
+        std::ptr::from_ref(waiter).expose_provenance();
+        let lend = |count| {
+            replay::with(|run| run.waiters = count);
+            perform(Op::Waiters(count));
+        };
+        lend(depth + 1);
+        let result = wait(waiter);
+        lend(depth);
+        result
+    }
+
+    fn read_guarded<V: Value>(register: &Register<V>) -> V {
+        load(register, true)
+    }
+
+    fn write_guarded<V: Value>(register: &Register<V>, value: V) {
+        store(register, value, true);
+    }
+}

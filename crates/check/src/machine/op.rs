@@ -1,0 +1,92 @@
+//! What a process asks of the machine.
+
+use locks_primitives::Bell;
+
+/// The next thing that a process does. Registers are named by their addresses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Op {
+    /// Leaves the remainder.
+    Start,
+    /// Leaves the critical section.
+    Leave,
+    /// Has ended, with this result.
+    Finished(u64),
+    /// Has broken a rule. The number is that of the message.
+    Failed(usize),
+    /// Has made more accesses without a loop than a history may hold.
+    Runaway,
+    /// Goes round a loop that touches nothing.
+    Idle,
+    Read {
+        register: usize,
+        guarded: bool,
+    },
+    Write {
+        register: usize,
+        value: u64,
+        guarded: bool,
+    },
+    /// The read of a read-modify-write. A `Commit` follows in the same step.
+    Fetch {
+        register: usize,
+    },
+    /// The write of a read-modify-write, if it has one.
+    Commit {
+        register: usize,
+        value: Option<u64>,
+    },
+    Fence,
+    Coin,
+    Ticket(usize),
+    /// Notes every ring of the bell from now on.
+    Listen(Bell),
+    StopListening,
+    Ring(Bell),
+    FutexWait {
+        register: usize,
+        expected: u32,
+    },
+    FutexWake {
+        address: usize,
+        all: bool,
+    },
+    /// Returns from a sleep on a bell or a futex. `alarms` has a bit for each that ends it too.
+    Wake {
+        alarms: u8,
+        backstop: bool,
+    },
+    SetAlarm(u8),
+    HasRung(u8),
+    /// From now on has this many waiters on its stack.
+    Waiters(u8),
+    /// Frees the registers in this range of addresses.
+    Free {
+        start: usize,
+        end: usize,
+    },
+}
+
+/// Where a process is in its passage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Phase {
+    Remainder,
+    /// In `lock`, before the doorway's end.
+    Doorway,
+    /// In `lock`, after it.
+    Waiting,
+    Critical,
+    /// In `unlock`.
+    Exit,
+    /// Has ended and will not come back.
+    Finished,
+}
+
+impl Phase {
+    pub fn is_trying(self) -> bool {
+        matches!(self, Phase::Doorway | Phase::Waiting)
+    }
+
+    pub fn is_active(self) -> bool {
+        !matches!(self, Phase::Remainder | Phase::Finished)
+    }
+}

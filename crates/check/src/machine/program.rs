@@ -1,0 +1,105 @@
+//! The code that the processes run, and the histories that it can have.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::op::{Op, Phase};
+use super::replay::{Entry, Position, Replayer, Stop};
+use super::{Numbered, Registers, Rules};
+
+/// How often each process runs the body of a [`Program`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rounds {
+    /// As often as it likes, perhaps never.
+    Any,
+    AtMostOnce,
+    Once,
+}
+
+/// What a process does, given its id. It must be safe to abandon at any operation of the memory.
+pub(crate) type Body = Rc<dyn Fn(usize) -> u64>;
+
+/// Code to explore, and the registers that it shares.
+pub(crate) struct Program {
+    pub body: Body,
+    pub rounds: Rounds,
+    pub registers: Registers,
+}
+
+/// The histories found so far, by number. Each is replayed once for each way into it.
+pub(super) struct Histories {
+    replayer: Replayer,
+    states: Numbered<(Position, Op)>,
+    successors: FxHashMap<(u32, u64), u32>,
+    failures: Numbered<String>,
+}
+
+impl Histories {
+    pub fn new(body: Body, rounds: Rounds, rules: Rules) -> Self {
+        Histories {
+            replayer: Replayer::new(body, rounds, rules),
+            states: Numbered::default(),
+            successors: FxHashMap::default(),
+            failures: Numbered::default(),
+        }
+    }
+
+    pub fn initial(&mut self, process: usize) -> u32 {
+        self.replay(Position { process, history: Vec::new(), phase: Phase::Remainder })
+    }
+
+    /// The history that follows when the operation of `history` gives `value`.
+    pub fn after(&mut self, history: u32, value: u64) -> u32 {
+        if let Some(&known) = self.successors.get(&(history, value)) {
+            return known;
+        }
+        let mut position = self.states[history as usize].0.clone();
+        position.history.push(Entry::Value(value));
+        let next = self.replay(position);
+        self.successors.insert((history, value), next);
+        next
+    }
+
+    /// The history of a process that has broken a rule.
+    pub fn failed(&mut self, process: usize, message: String) -> u32 {
+        let op = Op::Failed(self.failures.insert_full(message).0);
+        self.number(Position { process, history: Vec::new(), phase: Phase::Finished }, op)
+    }
+
+    fn replay(&mut self, from: Position) -> u32 {
+        let process = from.process;
+        match self.replayer.run(from) {
+            Stop::At(position, op) => self.number(position, op),
+            Stop::Failed(message) => self.failed(process, message),
+        }
+    }
+
+    fn number(&mut self, position: Position, op: Op) -> u32 {
+        self.states.insert_full((position, op)).0 as u32
+    }
+
+    pub fn op(&self, history: u32) -> Op {
+        self.states[history as usize].1
+    }
+
+    pub fn position(&self, history: u32) -> &Position {
+        &self.states[history as usize].0
+    }
+
+    pub fn failure(&self, history: u32) -> Option<&str> {
+        match self.op(history) {
+            Op::Failed(message) => Some(&self.failures[message]),
+            _ => None,
+        }
+    }
+
+    pub fn marks_doorway(&self) -> bool {
+        self.replayer.saw_doorway()
+    }
+
+    /// About how much memory the histories occupy.
+    pub fn bytes(&self) -> usize {
+        self.states.len() * 160 + self.replayer.entries() * size_of::<Entry>()
+    }
+}

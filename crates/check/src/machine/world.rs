@@ -1,0 +1,174 @@
+//! All of a state that is not local to a process: the memory, the kernel and the clocks.
+
+use locks_primitives::Bell;
+
+use super::Numbered;
+
+#[derive(Clone, Default)]
+pub(super) struct World {
+    /// By register number. Those past the end are zero.
+    memory: Vec<u64>,
+    /// The registers that no longer exist, in order.
+    pub freed: Vec<usize>,
+    /// Set when a ticket has reached the bound. Nobody arrives until everybody has left.
+    pub closed: bool,
+    pub processes: Vec<Process>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Process {
+    /// The store buffer, oldest first.
+    pub buffer: Vec<Buffered>,
+    /// What it listens for or sleeps on, until that comes.
+    pub awaits: Option<Signal>,
+    /// A bit for each alarm that is set and has not rung.
+    pub alarms: u8,
+    /// How many waiters it has on its stack.
+    pub waiters: u8,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Buffered {
+    Write {
+        register: usize,
+        value: u64,
+    },
+    /// Takes effect once the writes before it have.
+    Ring(Bell),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Signal {
+    Bell(Bell),
+    Futex(usize),
+}
+
+impl Process {
+    pub fn buffered_writes(&self) -> usize {
+        self.buffer.iter().filter(|entry| matches!(entry, Buffered::Write { .. })).count()
+    }
+
+    /// Whether a ring of `bell` follows the newest buffered write already.
+    pub fn will_ring(&self, bell: Bell) -> bool {
+        let mut rings = self.buffer.iter().rev().take_while(|e| matches!(e, Buffered::Ring(_)));
+        rings.any(|&entry| entry == Buffered::Ring(bell))
+    }
+}
+
+impl World {
+    pub fn new(processes: usize) -> Self {
+        World { processes: vec![Process::default(); processes], ..World::default() }
+    }
+
+    /// The value that every process can see.
+    pub fn get(&self, register: usize) -> u64 {
+        self.memory.get(register).copied().unwrap_or(0)
+    }
+
+    pub fn set(&mut self, register: usize, value: u64) {
+        if self.memory.len() <= register {
+            self.memory.resize(register + 1, 0);
+        }
+        self.memory[register] = value;
+        while self.memory.last() == Some(&0) {
+            self.memory.pop();
+        }
+    }
+
+    /// The newest value that `process` has written and nobody else can see yet.
+    pub fn buffered(&self, process: usize, register: usize) -> Option<u64> {
+        self.processes[process].buffer.iter().rev().find_map(|entry| match *entry {
+            Buffered::Write { register: written, value } if written == register => Some(value),
+            _ => None,
+        })
+    }
+
+    pub fn is_drained(&self) -> bool {
+        self.processes.iter().all(|process| process.buffer.is_empty())
+    }
+
+    /// Wakes everybody who awaits `signal`.
+    pub fn send(&mut self, signal: Signal) {
+        for process in &mut self.processes {
+            process.awaits.take_if(|awaited| *awaited == signal);
+        }
+    }
+}
+
+/// The worlds found so far, by number. Each is a few bytes: the numbers of its parts.
+#[derive(Default)]
+pub(super) struct Worlds {
+    packed: Numbered<Box<[u8]>>,
+    values: Numbered<u64>,
+    entries: Numbered<Buffered>,
+    signals: Numbered<Option<Signal>>,
+    scratch: Vec<u8>,
+    bytes: usize,
+}
+
+impl Worlds {
+    pub fn number(&mut self, world: &World) -> u32 {
+        self.scratch.clear();
+        let mut put = |mut number: usize| {
+            while number >= 0x80 {
+                self.scratch.push(number as u8 | 0x80);
+                number >>= 7;
+            }
+            self.scratch.push(number as u8);
+        };
+        put(world.memory.len());
+        world.memory.iter().for_each(|&value| put(self.values.insert_full(value).0));
+        put(world.freed.len());
+        world.freed.iter().for_each(|&register| put(register));
+        put(world.closed.into());
+        for process in &world.processes {
+            put(process.buffer.len());
+            process.buffer.iter().for_each(|&entry| put(self.entries.insert_full(entry).0));
+            put(self.signals.insert_full(process.awaits).0);
+            put(usize::from(process.alarms << 2 | process.waiters));
+        }
+        let known = self.packed.get_index_of(&*self.scratch);
+        known.unwrap_or_else(|| {
+            self.bytes += self.scratch.len() + 64;
+            self.packed.insert_full(self.scratch.as_slice().into()).0
+        }) as u32
+    }
+
+    pub fn get(&self, number: u32, processes: usize) -> World {
+        let mut bytes = self.packed[number as usize].iter();
+        let mut take = || {
+            let mut number = 0;
+            for (place, byte) in bytes.by_ref().enumerate() {
+                number |= usize::from(byte & 0x7f) << (7 * place);
+                if byte & 0x80 == 0 {
+                    break;
+                }
+            }
+            number
+        };
+        let memory = (0..take()).map(|_| self.values[take()]).collect();
+        let freed = (0..take()).map(|_| take()).collect();
+        let closed = take() != 0;
+        let processes = (0..processes).map(|_| {
+            let buffer = (0..take()).map(|_| self.entries[take()]).collect();
+            let (awaits, rest) = (self.signals[take()], take() as u8);
+            Process { buffer, awaits, alarms: rest >> 2, waiters: rest & 3 }
+        });
+        World { memory, freed, closed, processes: processes.collect() }
+    }
+
+    /// How many different contents the shared memory has had.
+    pub fn distinct_memories(&self, processes: usize) -> usize {
+        let mut memories = Worlds::default();
+        for number in 0..self.packed.len() as u32 {
+            let memory = self.get(number, processes).memory;
+            memories.number(&World { memory, ..World::default() });
+        }
+        memories.packed.len()
+    }
+
+    /// About how much memory the worlds occupy.
+    pub fn bytes(&self) -> usize {
+        self.bytes + self.values.len() * 32
+    }
+}

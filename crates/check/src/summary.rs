@@ -1,0 +1,90 @@
+//! A report as text.
+
+use std::fmt;
+
+use crate::{Costs, Limit, Report, Search};
+
+/// A line for each finding, without the traces.
+impl fmt::Display for Report {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut lines = self.verdicts();
+        lines.extend(self.costs.iter().flat_map(costs));
+        lines.extend(search(&self.search));
+        let lines: Vec<_> =
+            lines.iter().map(|(name, value)| format!("{name:<25}{value}")).collect();
+        f.write_str(&lines.join("\n"))
+    }
+}
+
+type Line = (&'static str, String);
+
+fn verdict(holds: impl Into<Option<bool>>) -> String {
+    holds.into().map_or("undecided", |holds| if holds { "yes" } else { "no" }).to_owned()
+}
+
+impl Report {
+    fn verdicts(&self) -> Vec<Line> {
+        if let Some(splitter) = self.splitter {
+            return vec![
+                ("at most one stops", verdict(splitter.at_most_one_stops)),
+                ("never all go left", verdict(splitter.never_all_left)),
+                ("never all go right", verdict(splitter.never_all_right)),
+                ("wait-free", verdict(splitter.wait_free)),
+            ];
+        }
+        let mut starvation = verdict(self.starvation_free);
+        if !self.starving.is_empty() {
+            let ids: Vec<_> = self.starving.iter().map(usize::to_string).collect();
+            starvation += &format!(" (can starve: {})", ids.join(", "));
+        }
+        let mut lines = vec![
+            ("mutual exclusion", verdict(self.mutual_exclusion)),
+            ("deadlock-free", verdict(self.deadlock_free)),
+            ("starvation-free", starvation),
+        ];
+        lines.extend(
+            self.first_come_first_served.map(|is| ("first come first served", verdict(is))),
+        );
+        lines.extend(self.bypass.map(|bound| ("bypass bound", bound.to_string())));
+        if let Some(fast_path) = self.fast_path {
+            lines.push(("fast path always open", verdict(fast_path.always_open)));
+            lines.push(("fast path reopens", verdict(fast_path.reopens)));
+        }
+        lines
+    }
+}
+
+fn costs(costs: &Costs) -> [Line; 6] {
+    let lone = costs.lone_passage.map_or("never ends".to_owned(), |passage| {
+        format!("{} + {} accesses (lock + unlock)", passage.lock, passage.unlock)
+    });
+    let cc = costs.remote_cc.map_or("too many states to count".to_owned(), |b| b.to_string());
+    let single = costs.registers.iter().filter(|register| register.single_writer);
+    let single: Vec<_> = single.map(|register| register.name.as_str()).collect();
+    let single = match single.len() {
+        0 => "none".to_owned(),
+        count if count == costs.registers.len() => "all".to_owned(),
+        _ => single.join(", "),
+    };
+    [
+        ("lone passage", lone),
+        ("remote references, CC", cc),
+        ("remote references, DSM", costs.remote_dsm.to_string()),
+        ("registers", costs.registers.len().to_string()),
+        ("with a single writer", single),
+        ("shared values", costs.shared_values.to_string()),
+    ]
+}
+
+fn search(search: &Search) -> impl Iterator<Item = Line> {
+    let size = ("searched", format!("{} states in {:.2} s", search.states, search.seconds));
+    let tickets = search.ticket_bound.map(|bound| format!("by the ticket bound of {bound}"));
+    let buffers = search.buffer_bound.map(|bound| format!("by the store-buffer bound of {bound}"));
+    let limit = search.limit_reached.map(|limit| match limit {
+        Limit::States => "the search reached its limit of states",
+        Limit::Memory => "the search reached its limit of memory",
+        Limit::History => "a loop does not go through `wait_for` or `repeat`",
+    });
+    let cuts = [tickets, buffers].into_iter().flatten().map(|cut| ("cut short", cut));
+    [size].into_iter().chain(cuts).chain(limit.map(|why| ("inconclusive", why.to_owned())))
+}
