@@ -149,19 +149,21 @@ pub struct Holds {
     pub since: Count,
     /// The acquisitions that the open sample stands for.
     pub weight: Count,
-    /// The thread that began it, if that noted the next two, or else zero.
+    /// The thread that began it, if that noted the next three, or else zero.
     pub thread: Count,
     /// That thread's CPU time.
     pub cpu_time: Count,
     /// How often that thread had blocked.
     pub sleeps: Count,
+    /// How often it had been preempted.
+    pub preemptions: Count,
     /// The samples that are complete.
     pub samples: Count,
     /// The sum of their weights.
     pub weights: Count,
     /// The sum of their times, each multiplied by its weight.
     pub weighted_time: Count,
-    /// The part of that in which the holder is known to have been preempted.
+    /// The part of that in which the holder seems to have been preempted.
     pub weighted_preemption: Count,
     /// The longest of them.
     pub longest: Count,

@@ -108,9 +108,9 @@ fn local() -> &'static Local {
 /// The calling thread's slot, if it has one already.
 #[inline(always)]
 pub fn slot() -> Option<&'static Thread> {
-    let local = local();
+    let (generation, local) = (Park::generation(), local());
     // After a fork it is the parent's.
-    local.slot.get().filter(|_| local.generation.get() == Park::generation())
+    if local.generation.get() == generation { local.slot.get() } else { None }
 }
 
 /// The calling thread, with all that it needs to record something.
@@ -164,7 +164,7 @@ fn enrol(me: Me, generation: u32) {
     local.debt.set(0);
     local.generation.set(generation);
     // It has lived at least as long as it has run.
-    let born = me.now().saturating_sub(sys::thread_cpu_time());
+    let born = me.now().saturating_sub(sys::usage().cpu_time);
     local.slot.set(region.enrol(local.pid.get(), born));
     region.header.totals.threads.add(1);
     if local.slot.get().is_none() {

@@ -7,9 +7,9 @@
 //! While a thread's allowance lasts it times every hold, and asks the kernel whether a long one was
 //! its own doing or the scheduler's. So a mutex that is seldom locked is measured in full.
 
-use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use locks_profile_layout::Line;
+use locks_profile_layout::{Holds, Line};
 use locks_pthread::Mutex;
 
 use crate::local::{self, Me};
@@ -76,11 +76,13 @@ fn start_sample(me: Me, mutex: &Mutex, record: u32, weight: u64) -> bool {
     holds.weight.set(weight);
     holds.thread.set(if closely { me.local.id.get().into() } else { 0 });
     if closely {
-        holds.sleeps.set(sys::thread_sleeps());
-        holds.cpu_time.set(sys::thread_cpu_time());
+        let usage = sys::usage();
+        holds.cpu_time.set(usage.cpu_time);
+        holds.sleeps.set(usage.sleeps);
+        holds.preemptions.set(usage.preemptions);
     }
     // Nobody else writes the tag of a mutex that is held and has a record.
-    word.store(word.load(Relaxed) | SAMPLED, Relaxed);
+    word.store(word.load(Acquire) | SAMPLED, Release);
     holds.since.set(me.now());
     closely
 }
@@ -105,12 +107,20 @@ pub fn leave(mutex: &Mutex) {
         holds.weights.bump(weight);
         holds.weighted_time.bump(nanos.saturating_mul(weight));
         holds.longest.raise(nanos);
-        if nanos > SUSPICIOUS_HOLD
-            && holds.thread.get() == me.local.id.get().into()
-            && holds.sleeps.get() == sys::thread_sleeps()
-        {
-            let ran = sys::thread_cpu_time().wrapping_sub(holds.cpu_time.get());
-            holds.weighted_preemption.bump(nanos.saturating_sub(ran).saturating_mul(weight));
+        if nanos > SUSPICIOUS_HOLD && holds.thread.get() == me.local.id.get().into() {
+            holds.weighted_preemption.bump(preempted(holds, nanos).saturating_mul(weight));
         }
     }
+}
+
+/// How much of the caller's hold was not its own doing. The CPU time at the start may have been a
+/// tick old, so only what the thread has run beyond a tick is sure to belong to the hold.
+fn preempted(holds: &Holds, nanos: u64) -> u64 {
+    const LONGEST_TICK: u64 = 10_000_000;
+    let usage = sys::usage();
+    if usage.sleeps != holds.sleeps.get() || usage.preemptions == holds.preemptions.get() {
+        return 0;
+    }
+    let ran = usage.cpu_time.saturating_sub(holds.cpu_time.get()).saturating_sub(LONGEST_TICK);
+    nanos.saturating_sub(ran)
 }

@@ -43,22 +43,30 @@ pub fn working_directory(buffer: &mut [u8]) -> Option<usize> {
     unsafe { call(libc::SYS_getcwd, [buffer.as_mut_ptr() as usize, buffer.len()]) }?.checked_sub(1)
 }
 
-/// The CPU time of the calling thread, in nanoseconds.
-pub fn thread_cpu_time() -> u64 {
-    let mut time = [0u64; 2];
-    let clock = libc::CLOCK_THREAD_CPUTIME_ID as usize;
-    // SAFETY: the array is a `timespec`.
-    unsafe { call(libc::SYS_clock_gettime, [clock, &raw mut time as usize]) };
-    time[0] * 1_000_000_000 + time[1]
+/// What the scheduler has done with the calling thread.
+pub struct Usage {
+    /// Its CPU time in nanoseconds, as of the last tick or switch. The exact clock would not do:
+    /// reading it ends a time slice that is due, and so would preempt threads as they hold a mutex.
+    pub cpu_time: u64,
+    /// How often it has blocked.
+    pub sleeps: u64,
+    /// How often it has been preempted.
+    pub preemptions: u64,
 }
 
-/// How often the calling thread has blocked.
-pub fn thread_sleeps() -> u64 {
+/// The calling thread's usage.
+pub fn usage() -> Usage {
     // SAFETY: the structure is integers, and outlives the call.
-    unsafe {
+    let usage = unsafe {
         let mut usage: libc::rusage = mem::zeroed();
         call(libc::SYS_getrusage, [libc::RUSAGE_THREAD as usize, &raw mut usage as usize]);
-        usage.ru_nvcsw as u64
+        usage
+    };
+    let nanos = |time: libc::timeval| (time.tv_sec * 1_000_000 + time.tv_usec) as u64 * 1000;
+    Usage {
+        cpu_time: nanos(usage.ru_utime) + nanos(usage.ru_stime),
+        sleeps: usage.ru_nvcsw as u64,
+        preemptions: usage.ru_nivcsw as u64,
     }
 }
 

@@ -36,6 +36,13 @@ impl Program {
 
     /// Turns this process into the program, by a [command](Self::command) of its own.
     pub fn exec(&self, mut command: Command) -> CannotRun {
+        self.keep_from_shell(&mut command);
+        self.cannot_run(command.exec())
+    }
+
+    /// Has a finished [command](Self::command) fail if it is for another machine. Only a process
+    /// with one thread may then spawn it.
+    pub fn keep_from_shell(&self, command: &mut Command) {
         // `execvp` hands a file that the kernel refuses to the shell, even one full of machine code.
         if let Some(path) = find(&self.words[0]).filter(|path| elf::is_foreign(path)) {
             let mut variables: BTreeMap<_, _> = env::vars_os().collect();
@@ -43,10 +50,9 @@ impl Program {
             let entry = |(name, value)| [name, value].join(OsStr::new("="));
             let environment: Vec<OsString> = variables.into_iter().map(entry).collect();
             let words = self.words.clone();
-            // SAFETY: `exec` does not fork, so the closure may do anything.
+            // SAFETY: there is no fork, or no other thread at it, so the closure may do anything.
             unsafe { command.pre_exec(move || execve(&path, &words, &environment)) };
         }
-        self.cannot_run(command.exec())
     }
 
     /// Warns if the loader will not preload anything into the program.

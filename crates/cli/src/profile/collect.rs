@@ -16,7 +16,7 @@ use super::{verdict, words};
 
 pub fn profile(shared: &Shared, run: &Run, command: &[OsString], lock: &str) -> Profile {
     let region = shared.region();
-    let now = shared.now();
+    let (now, wall_ns) = (shared.now(), run.wall.as_nanos() as u64);
     for (_, thread) in region.threads.iter() {
         if let Some(pid) = thread.pid() {
             region.retire(thread, pid, now);
@@ -29,7 +29,7 @@ pub fn profile(shared: &Shared, run: &Run, command: &[OsString], lock: &str) -> 
     let mut symbols = Symbols::new(region);
     let used = |record: &Record| acquisitions(record) != 0 || record.tally.wait_time.get() != 0;
     let mut mutexes: Vec<_> = (region.records.iter().filter(|(_, record)| used(record)))
-        .map(|(id, record)| mutex(region, record, waiters.remove(&id), &mut symbols))
+        .map(|(id, record)| mutex(region, record, waiters.remove(&id), wall_ns, &mut symbols))
         .collect();
     mutexes.sort_by_key(|mutex| Reverse((mutex.wait_ns, mutex.acquisitions)));
 
@@ -49,7 +49,7 @@ pub fn profile(shared: &Shared, run: &Run, command: &[OsString], lock: &str) -> 
         children_still_running: run.survivors,
         processes: totals.processes.get(),
         threads: totals.threads.get(),
-        wall_ns: run.wall.as_nanos() as u64,
+        wall_ns,
         cpu_ns: run.cpu.as_nanos() as u64,
         thread_ns: totals.thread_time.get(),
         wait_ns: total(&others.wait_time, |mutex| mutex.wait_ns),
@@ -77,6 +77,7 @@ fn mutex(
     region: &Region,
     record: &Record,
     waiters: Option<Vec<&layout::Stack>>,
+    wall_ns: u64,
     symbols: &mut Symbols<'_>,
 ) -> Mutex {
     let Record { tally, holds, .. } = record;
@@ -103,18 +104,26 @@ fn mutex(
         wait_ns: tally.wait_time.get(),
         longest_wait_ns: tally.longest_wait.get(),
         histogram,
-        hold: holds.weighted_time.get().checked_div(holds.weights.get()).map(|mean_ns| Hold {
-            samples: holds.samples.get(),
-            mean_ns,
-            mean_preempted_ns: holds.weighted_preemption.get() / holds.weights.get().max(1),
-            longest_ns: holds.longest.get(),
-        }),
+        hold: hold(holds, wall_ns),
         cond_waits: tally.cond_waits.get(),
         cond_wait_ns: tally.cond_time.get(),
         stacks: stacks(record, waiters.unwrap_or_default(), symbols),
     };
     mutex.name = words::name(&mutex, &symbols.frames);
     mutex
+}
+
+fn hold(holds: &layout::Holds, wall_ns: u64) -> Option<Hold> {
+    let (time, weights) = (holds.weighted_time.get(), holds.weights.get());
+    // One long sample with a great weight can make the holds add up to more than the whole run.
+    let mean_ns = time.min(wall_ns).checked_div(weights)?;
+    let preempted = holds.weighted_preemption.get() as f64 / time.max(1) as f64;
+    Some(Hold {
+        samples: holds.samples.get(),
+        mean_ns,
+        mean_preempted_ns: (mean_ns as f64 * preempted) as u64,
+        longest_ns: holds.longest.get(),
+    })
 }
 
 /// The buckets from the first that is used to the last.

@@ -100,7 +100,7 @@ pub fn main(args: Args) -> Result<ExitCode> {
     shared.pass_to(&mut command);
     program.warn_if_out_of_reach();
 
-    let run = watch::run(command, &shared, !args.no_wait).map_err(|e| program.cannot_run(e))?;
+    let run = watch::run(program, command, &shared, !args.no_wait)?;
     let profile = collect::profile(&shared, &run, program.words(), choice.lock.as_str());
     let published = publish(&profile, files, views.top, |text| {
         // As with every message, there is nowhere to complain of a broken stderr.

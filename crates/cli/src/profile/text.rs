@@ -82,7 +82,7 @@ fn details(profile: &Profile, mutex: &Mutex, top: usize) -> Vec<String> {
         lines.extend(frames.iter().take(FRAMES).map(|frame| format!("  {}", describe(frame))));
         match frames.len() {
             0 => lines.push("  (no stack)".into()),
-            ..=FRAMES => {}
+            1..=FRAMES => {}
             all => lines.push(format!("  ... {}", counted((all - FRAMES) as u64, "more frame"))),
         }
     }

@@ -22,7 +22,7 @@ pub fn judge(profile: &Profile, loaded: bool) -> (Verdict, String) {
                         another lock will not help.";
         return (Verdict::NotTheProblem, sentence.into());
     }
-    let behind = |cause: fn(&Mutex) -> bool| {
+    let behind = |cause: &dyn Fn(&Mutex) -> bool| {
         let mutexes = profile.mutexes.iter().filter(|mutex| cause(mutex));
         mutexes.map(|mutex| mutex.wait_ns as f64).sum::<f64>() > profile.wait_ns as f64 / 2.0
     };
@@ -31,17 +31,22 @@ pub fn judge(profile: &Profile, loaded: bool) -> (Verdict, String) {
             Verdict::NotTheProblem,
             "so mutexes are not the problem and another lock is unlikely to help",
         )
-    } else if behind(is_stuck) {
+    } else if behind(&is_stuck) {
         (
             Verdict::HeldTooLong,
             "mostly in waits that timed out or never ended, so another lock is unlikely to help",
         )
-    } else if !held_much(profile) {
+    } else if behind(&|mutex| lacks_a_core(mutex, profile)) {
         (
             Verdict::NotTheProblem,
             "but for lack of a free core, so mutexes are not the problem and another lock is unlikely to help",
         )
-    } else if behind(|mutex| own_hold(mutex) > LONG_HOLD_NS) {
+    } else if !held_much(profile) {
+        (
+            Verdict::NotTheProblem,
+            "but those were seldom in use, so mutexes are not the problem and another lock is unlikely to help",
+        )
+    } else if behind(&|mutex| own_hold(mutex) > LONG_HOLD_NS) {
         (
             Verdict::HeldTooLong,
             "mostly behind long holds, so another lock is unlikely to help: hold them for less time",
@@ -78,9 +83,16 @@ fn waited_much(profile: &Profile) -> bool {
     wait > 0.0 && wait >= NOTABLE * lived.min(cpu.max(wall))
 }
 
-/// With more threads than cores, a preempted holder or a woken waiter may stand by for
-/// milliseconds while the cores do other work. No lock would get that time back, and it shows as
-/// long waits for mutexes that are seldom in use.
+/// With more threads than cores, a preempted holder may stand by for milliseconds while the cores
+/// do other work. Unless the mutex is also hammered, no lock would get that time back.
+fn lacks_a_core(mutex: &Mutex, profile: &Profile) -> bool {
+    let preempted = mutex.hold.map_or(0, |hold| hold.mean_preempted_ns) as f64;
+    let at_stake = mutex.acquisitions as f64 * PASSAGE_NS + mutex.contended as f64 * CONTENDED_NS;
+    let own = own_hold(mutex);
+    preempted > own && own < LONG_HOLD_NS && at_stake < NOTABLE * profile.cpu_ns as f64
+}
+
+/// A mutex cannot cost the run more than the time for which it is in use, however many wait.
 fn held_much(profile: &Profile) -> bool {
     let in_use = |mutex: &Mutex| {
         mutex.acquisitions as f64 * (own_hold(mutex) + PASSAGE_NS)
@@ -131,5 +143,8 @@ mod tests {
     fn idle_threads_hide_no_contention_and_preemption_makes_none() {
         assert_eq!(verdict(500, 1500, 5_000_000, [50, 0]), Verdict::LockMayHelp);
         assert_eq!(verdict(10, 3000, 900, [5_000, 1_000_000]), Verdict::NotTheProblem);
+        assert_eq!(verdict(10, 3000, 30_000, [5_000, 20_000]), Verdict::NotTheProblem);
+        assert_eq!(verdict(10, 3000, 5_000_000, [50, 100]), Verdict::LockMayHelp);
+        assert_eq!(verdict(10, 3000, 900, [5_000, 0]), Verdict::NotTheProblem);
     }
 }

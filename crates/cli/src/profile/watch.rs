@@ -9,7 +9,7 @@ use std::{fs, io, mem, ptr};
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int, sigset_t};
 
 use super::shared::Shared;
-use crate::launch::inherited;
+use crate::launch::{CannotRun, Program, inherited};
 use crate::output::tell;
 use crate::supervise::cpu_time;
 
@@ -33,14 +33,20 @@ pub struct Run {
 }
 
 /// Runs `command` to its end, and with `await_children` to the end of all that it started.
-pub fn run(mut command: Command, shared: &Shared, await_children: bool) -> io::Result<Run> {
+pub fn run(
+    program: &Program,
+    mut command: Command,
+    shared: &Shared,
+    await_children: bool,
+) -> Result<Run, CannotRun> {
     let signals = block_signals(&mut command);
+    program.keep_from_shell(&mut command);
     // A shell that became us may have left children, such as the reader of our stderr.
     let bystanders = children();
     // SAFETY: this request takes an integer.
     unsafe { libc::prctl(libc::PR_SET_CHILD_SUBREAPER, 1 as libc::c_ulong) };
     let (start, cpu_before) = (Instant::now(), cpu_time(libc::RUSAGE_CHILDREN));
-    let program = command.spawn()?.id();
+    let program = command.spawn().map_err(|cause| program.cannot_run(cause))?.id();
 
     let mut interrupted = false;
     let status = loop {

@@ -174,7 +174,7 @@ impl Profile {
             (_, code) => format!("exited with status {}", code.unwrap_or(0)),
         };
         let mut notes = vec![format!(
-            "It ran on the lock `{}` for {}, used {} of CPU time, and {end}.",
+            "It ran on the {} lock for {}, used {} of CPU time, and {end}.",
             self.lock,
             time(self.wall_ns),
             time(self.cpu_ns),
@@ -183,7 +183,7 @@ impl Profile {
         let mutexes = counted((self.mutexes.len() as u64).saturating_add(dropped.mutexes), "mutex");
         let (threads, processes) =
             (counted(self.threads, "thread"), counted(self.processes, "process"));
-        note(self.threads != 0, format!("{threads} in {processes} locked {mutexes}."));
+        note(self.threads != 0, format!("Its {threads} in {processes} locked {mutexes}."));
         let cond = time(self.cond_wait_ns);
         note(
             self.cond_wait_ns != 0,

@@ -8,7 +8,7 @@ document.body.dataset.result = (() => {
   const names = () => column(1).map(cell => cell.querySelector("summary").textContent);
 
   if (document.images.length || !document.title.includes("</title><img src=x>")) return "markup got in";
-  if (!names().some(name => name.startsWith("</script><img src=x"))) return "a name was changed";
+  if (!names().some(name => name.startsWith("<\/script><img src=x"))) return "a name was changed";
   if (!names().includes("shop::Till<shop::script>::mutex")) return "a template was changed";
 
   // As text, 12 would come before 2.
