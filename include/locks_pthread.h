@@ -8,9 +8,8 @@
  *
  * SPDX-License-Identifier: MIT OR Apache-2.0
  */
-#ifndef LOCKS_PTHREAD_H
+#if !defined LOCKS_PTHREAD_H && !defined __ASSEMBLER__
 #define LOCKS_PTHREAD_H
-#pragma GCC system_header
 
 #define LOCKS_PRAGMA_(text) _Pragma(#text)
 

@@ -30,6 +30,8 @@ static void share(const char *name, uint32_t wanted, int busy_ms) {
   uint32_t n = bare_ids(name, wanted, &size);
   CONTEXT("%s for %u", name, n);
   if (n == 0) return;
+  /* A child that fails dies holding the lock. */
+  alarm(2 * PATIENCE_MS / 1000);
   int file = memfd_create("lock", 0);
   OK(ftruncate(file, MAPPED));
   struct shared *views[PROCESSES];
@@ -39,6 +41,7 @@ static void share(const char *name, uint32_t wanted, int busy_ms) {
     CHECK(views[id] != MAP_FAILED, "mmap: %s", strerror(errno));
     if (id > 0 && (children[id] = fork_child()) == 0) {
       for (uint32_t other = 0; other < id; other++) OK(munmap(views[other], MAPPED));
+      jitter();
       contend(views[id], id, n, busy_ms);
       _exit(0);
     }
@@ -52,6 +55,7 @@ static void share(const char *name, uint32_t wanted, int busy_ms) {
 }
 
 int main(void) {
+  jitter();
   for (size_t i = 0; i < locks_count(); i++) {
     share(locks_name(i), 1, 0);
     share(locks_name(i), PROCESSES, BUSY_MS);
