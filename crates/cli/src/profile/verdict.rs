@@ -26,41 +26,34 @@ pub fn judge(profile: &Profile, loaded: bool) -> (Verdict, String) {
         let mutexes = profile.mutexes.iter().filter(|mutex| cause(mutex));
         mutexes.map(|mutex| mutex.wait_ns as f64).sum::<f64>() > profile.wait_ns as f64 / 2.0
     };
-    let (verdict, advice) = if !waited_much(profile) {
-        (
-            Verdict::NotTheProblem,
-            "so mutexes are not the problem and another lock is unlikely to help",
-        )
+    let hammered = sum(profile, lock_cost) >= NOTABLE * profile.cpu_ns as f64;
+    let saturated = |mutex: &Mutex| held(mutex) > profile.wall_ns as f64 / 2.0;
+    // A mutex cannot cost the run more than the time for which it is in use, however many wait.
+    let in_use = sum(profile, held) + sum(profile, lock_cost) + profile.dropped.wait_ns as f64;
+    let (verdict, cause) = if !waited_much(profile) {
+        (Verdict::NotTheProblem, "")
     } else if behind(&is_stuck) {
-        (
-            Verdict::HeldTooLong,
-            "mostly in waits that timed out or never ended, so another lock is unlikely to help",
-        )
-    } else if behind(&|mutex| lacks_a_core(mutex, profile)) {
-        (
-            Verdict::NotTheProblem,
-            "but for lack of a free core, so mutexes are not the problem and another lock is unlikely to help",
-        )
-    } else if !held_much(profile) {
-        (
-            Verdict::NotTheProblem,
-            "but those were seldom in use, so mutexes are not the problem and another lock is unlikely to help",
-        )
-    } else if behind(&|mutex| own_hold(mutex) > LONG_HOLD_NS) {
-        (
-            Verdict::HeldTooLong,
-            "mostly behind long holds, so another lock is unlikely to help: hold them for less time",
-        )
+        (Verdict::HeldTooLong, "mostly in waits that timed out or never ended, ")
+    } else if !hammered && behind(&lacks_a_core) {
+        (Verdict::NotTheProblem, "but for lack of a free core, ")
+    } else if in_use < NOTABLE * profile.cpu_ns.min(profile.wall_ns) as f64 {
+        (Verdict::NotTheProblem, "but those were seldom in use, ")
+    } else if behind(&|mutex| own_hold(mutex) > LONG_HOLD_NS || !hammered && saturated(mutex)) {
+        (Verdict::HeldTooLong, "mostly behind long holds, ")
+    } else if !hammered && profile.dropped.wait_ns <= profile.wait_ns / 2 {
+        (Verdict::NotTheProblem, "but in few passages, ")
     } else {
-        (
-            Verdict::LockMayHelp,
-            "mostly behind short holds, so another lock is likely to help: try `locks tune`",
-        )
+        (Verdict::LockMayHelp, "mostly behind short holds, ")
+    };
+    let advice = match verdict {
+        Verdict::LockMayHelp => "another lock is likely to help: try `locks tune`",
+        Verdict::HeldTooLong => "another lock is unlikely to help: hold them for less time",
+        _ => "mutexes are not the problem and another lock is unlikely to help",
     };
     let (waited, lived) = (profile.wait_ns, profile.thread_ns.max(profile.wait_ns));
     let (share, waited, lived) = (percent(waited, lived), time(waited), time(lived));
     let sentence = format!(
-        "Threads spent {share} of their time waiting for mutexes ({waited} of {lived}), {advice}."
+        "Threads spent {share} of their time waiting for mutexes ({waited} of {lived}), {cause}so {advice}."
     );
     (verdict, sentence)
 }
@@ -84,23 +77,25 @@ fn waited_much(profile: &Profile) -> bool {
 }
 
 /// With more threads than cores, a preempted holder may stand by for milliseconds while the cores
-/// do other work. Unless the mutex is also hammered, no lock would get that time back.
-fn lacks_a_core(mutex: &Mutex, profile: &Profile) -> bool {
-    let preempted = mutex.hold.map_or(0, |hold| hold.mean_preempted_ns) as f64;
-    let at_stake = mutex.acquisitions as f64 * PASSAGE_NS + mutex.contended as f64 * CONTENDED_NS;
+/// do other work.
+fn lacks_a_core(mutex: &Mutex) -> bool {
     let own = own_hold(mutex);
-    preempted > own && own < LONG_HOLD_NS && at_stake < NOTABLE * profile.cpu_ns as f64
+    own < LONG_HOLD_NS && mutex.hold.is_some_and(|hold| hold.mean_preempted_ns as f64 > own)
 }
 
-/// A mutex cannot cost the run more than the time for which it is in use, however many wait.
-fn held_much(profile: &Profile) -> bool {
-    let in_use = |mutex: &Mutex| {
-        mutex.acquisitions as f64 * (own_hold(mutex) + PASSAGE_NS)
-            + mutex.contended as f64 * CONTENDED_NS
-    };
-    let waited_for = profile.mutexes.iter().filter(|mutex| mutex.wait_ns > profile.wait_ns / 1000);
-    let in_use = waited_for.map(in_use).sum::<f64>() + profile.dropped.wait_ns as f64;
-    in_use >= NOTABLE * profile.cpu_ns.min(profile.wall_ns) as f64
+fn held(mutex: &Mutex) -> f64 {
+    mutex.acquisitions as f64 * own_hold(mutex)
+}
+
+/// The most time that the choice of lock can decide.
+fn lock_cost(mutex: &Mutex) -> f64 {
+    mutex.acquisitions as f64 * PASSAGE_NS + mutex.contended as f64 * CONTENDED_NS
+}
+
+/// Adds up `part` for the mutexes that have a part in the waiting.
+fn sum(profile: &Profile, part: fn(&Mutex) -> f64) -> f64 {
+    let least = profile.wait_ns / 10 / profile.mutexes.len().max(1) as u64;
+    profile.mutexes.iter().filter(|mutex| mutex.wait_ns > least).map(part).sum()
 }
 
 #[cfg(test)]
@@ -137,6 +132,8 @@ mod tests {
         assert_eq!(verdict(4, 1500, 900, [1_000_000, 0]), Verdict::HeldTooLong);
         assert_eq!(verdict(4, 20, 5_000_000, [50, 0]), Verdict::NotTheProblem);
         assert_eq!(verdict(1, 0, 0, [50, 0]), Verdict::NotTheProblem);
+        assert_eq!(verdict(4, 1500, 30_000, [5_000, 0]), Verdict::NotTheProblem);
+        assert_eq!(verdict(4, 1500, 90_000, [10_000, 0]), Verdict::HeldTooLong);
     }
 
     #[test]
