@@ -125,11 +125,11 @@ impl Waiter {
     }
 
     pub(crate) fn is_granted<M: Os>(&self) -> bool {
-        M::read(&self.signal, Acquire) == GRANTED
+        M::summarize(|| M::read(&self.signal, Acquire) == GRANTED)
     }
 
     pub(crate) fn has_news<M: Os>(&self) -> bool {
-        M::read(&self.signal, Acquire) >= NUDGED
+        M::summarize(|| M::read(&self.signal, Acquire) >= NUDGED)
     }
 
     /// Sleeps at most once. `withdraw` runs if the thread is cancelled meanwhile.
@@ -233,8 +233,7 @@ pub(crate) struct Queue<M> {
 impl<M: Os> Queue<M> {
     /// Runs `update` under the guard. `key` is even and not zero.
     pub fn with<R: Value>(key: usize, mut update: impl FnMut(&mut Self) -> R) -> R {
-        // One round of `repeat` lets a checker forget all but the result.
-        M::repeat((), |()| {
+        M::summarize(|| {
             let bucket = M::bucket(key);
             let bell = Bell::of(&bucket.serving);
             let ticket = M::fetch_increment(&bucket.next_ticket, Relaxed);
@@ -246,7 +245,7 @@ impl<M: Os> Queue<M> {
             if queue.to_wake != 0 {
                 M::futex_wake(queue.to_wake);
             }
-            Break(result)
+            result
         })
     }
 
