@@ -57,14 +57,7 @@ impl Check {
             "a check takes from 1 to {MOST_PROCESSES} processes, not {processes}"
         );
         Check {
-            rules: Rules {
-                processes,
-                memory: Memory::Sc,
-                parking: false,
-                ticket_bound: if processes <= 2 { 5 } else { processes },
-                buffer_bound: 4,
-                separate_buckets: false,
-            },
+            rules: Rules::new(processes),
             limits: Limits {
                 states: usize::MAX,
                 bytes: usize::try_from(4_u64 << 30).unwrap_or(1 << 30),
@@ -127,13 +120,6 @@ impl Check {
     /// Calls `show` now and then with the number of states found so far.
     pub fn progress(mut self, show: impl Fn(usize) + 'static) -> Check {
         self.progress = Rc::new(show);
-        self
-    }
-
-    /// Gives each key a bucket of the lot to itself. By default they all collide.
-    #[doc(hidden)]
-    pub fn separate_buckets(mut self, separate: bool) -> Check {
-        self.rules.separate_buckets = separate;
         self
     }
 

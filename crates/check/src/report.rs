@@ -64,7 +64,7 @@ pub enum Property {
     /// See [`Report::starvation_free`].
     StarvationFreedom,
     /// See [`FastPath::reopens`].
-    FastPathReopens,
+    FastPathReopening,
     /// See [`Report::first_come_first_served`].
     FirstComeFirstServed,
 }
@@ -239,7 +239,7 @@ impl fmt::Display for Violation {
             Property::Splitting => "The splitter fails",
             Property::DeadlockFreedom => "Deadlock freedom fails",
             Property::StarvationFreedom => "Starvation freedom fails",
-            Property::FastPathReopens => "The fast path does not reopen",
+            Property::FastPathReopening => "The fast path does not reopen",
             Property::FirstComeFirstServed => "A process is overtaken",
         };
         write!(f, "{heading}:\n\n{}", self.trace)

@@ -25,7 +25,7 @@ impl Space {
                 walk.edges.extend(passage.edges);
                 let outcome =
                     format!("The fast path is still shut after process {process} passed alone.");
-                Some(self.violation(Property::FastPathReopens, &walk, None, outcome))
+                Some(self.violation(Property::FastPathReopening, &walk, None, outcome))
             })
         });
         Some((FastPath { always_open, reopens: violation.is_none() }, violation))

@@ -149,6 +149,8 @@ impl Machine {
                 partial.world.freed.extend(self.registers.within(start, end));
                 partial.world.freed.sort_unstable();
                 partial.world.freed.dedup();
+                let freed = partial.world.freed.clone();
+                Self::discard_writes(partial, |register| freed.contains(&register));
                 partial.note(Event::Free);
             }
             Op::Fence => partial.note(Event::Fence),
@@ -208,11 +210,16 @@ impl Machine {
         };
         if std::mem::replace(&mut partial.me_mut().waiters, count) > count {
             (0..self.registers.len()).filter(|&r| is_gone(r)).for_each(|r| partial.world.set(r, 0));
-            partial.me_mut().buffer.retain(
-                |entry| !matches!(*entry, Buffered::Write { register, .. } if is_gone(register)),
-            );
-            Self::deliver_rings(partial);
+            Self::discard_writes(partial, is_gone);
         }
+    }
+
+    /// A process's own writes reach memory that it frees before any new owner's can.
+    fn discard_writes(partial: &mut Partial, is_freed: impl Fn(usize) -> bool) {
+        let is_moot =
+            |entry| matches!(entry, Buffered::Write { register, .. } if is_freed(register));
+        partial.me_mut().buffer.retain(|&entry| !is_moot(entry));
+        Self::deliver_rings(partial);
     }
 
     /// The number of a register that the process may use.

@@ -191,3 +191,36 @@ impl Locals {
         self.sets.len() * 100 + self.histories.bytes()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::rc::Rc;
+
+    use locks_primitives::{ReadWrite, Register, Relaxed, Shared};
+
+    use super::*;
+    use crate::machine::{Model, Rounds, Rules};
+
+    #[test]
+    fn a_wrong_merge_is_refuted_and_undone() {
+        static FLAGS: [Register<bool>; 2] = Shared::INIT;
+        let both = |_| u64::from(Model::read(&FLAGS[0], Relaxed) & Model::read(&FLAGS[1], Relaxed));
+        let mut locals = Locals::new(Histories::new(Rc::new(both), Rounds::Once, Rules::new(1)));
+        let after_first_read = |locals: &mut Locals| {
+            let start = locals.initial(0);
+            [0, 1].map(|value| locals.after(start, value))
+        };
+        // While the second flag has only been seen down, the first seems not to matter.
+        for local in after_first_read(&mut locals) {
+            locals.after(local, 0);
+        }
+        assert!(locals.merge(1, 100));
+        let [down, up] = after_first_read(&mut locals);
+        assert_eq!(down, up);
+
+        locals.after(up, 1);
+        assert!(locals.is_refuted() && locals.merge(1, 100));
+        let ends = after_first_read(&mut locals).map(|local| locals.after(local, 1));
+        assert_eq!(ends.map(|end| locals.op(end)), [Op::Finished(0), Op::Finished(1)]);
+    }
+}

@@ -36,6 +36,17 @@ pub(crate) struct Rules {
     pub parking: bool,
     pub ticket_bound: usize,
     pub buffer_bound: usize,
-    /// Whether each key has a bucket of the lot to itself, rather than all of them colliding.
-    pub separate_buckets: bool,
+}
+
+impl Rules {
+    /// The defaults.
+    pub fn new(processes: usize) -> Rules {
+        Rules {
+            processes,
+            memory: Memory::Sc,
+            parking: false,
+            ticket_bound: if processes <= 2 { 5 } else { processes },
+            buffer_bound: 4,
+        }
+    }
 }

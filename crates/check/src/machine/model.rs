@@ -10,7 +10,7 @@ use locks_primitives::{
 };
 
 use super::op::{Op, Phase};
-use super::registers::{ATTENTION, BUCKETS, WAITERS};
+use super::registers::{ATTENTION, BUCKET, WAITERS};
 use super::replay::{self, perform};
 use crate::Memory;
 
@@ -18,7 +18,7 @@ use crate::Memory;
 #[derive(Clone, Copy, Debug)]
 pub struct Model;
 
-/// One of a process's two alarms.
+/// The bit of one of a process's two alarms, or zero for one that never rings.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct Alarm(u8);
@@ -54,16 +54,6 @@ fn store<V: Value>(register: &Register<V>, value: V, guarded: bool) {
     perform(Op::Write { register: register.address(), value, guarded });
 }
 
-fn bucket_of(key: usize) -> usize {
-    replay::with(|run| {
-        let keys = &mut run.notes.keys;
-        if run.rules.separate_buckets && !keys.contains(&key) {
-            keys.push(key);
-        }
-        keys.iter().position(|&known| known == key).unwrap_or(0) % BUCKETS.len()
-    })
-}
-
 /// What a scenario can do besides using the memory.
 #[doc(hidden)]
 impl Model {
@@ -77,6 +67,11 @@ impl Model {
     pub fn deadline() -> Alarm {
         perform(Op::SetAlarm(DEADLINE));
         Alarm(DEADLINE)
+    }
+
+    /// An alarm too distant to ring.
+    pub fn never() -> Alarm {
+        Alarm(0)
     }
 
     /// Makes every later access to these registers a violation.
@@ -152,7 +147,7 @@ unsafe impl ReadWrite for Model {
     }
 
     fn doorway() {
-        replay::with(|run| run.notes.saw_doorway = true);
+        replay::with(|run| run.saw_doorway = true);
         replay::advance(Phase::Doorway, Phase::Waiting);
     }
 
@@ -211,7 +206,7 @@ unsafe impl ReadModifyWrite for Model {
     }
 }
 
-// SAFETY: a key keeps its bucket for the whole search, and each process has waiters of its own.
+// SAFETY: all keys share one bucket, and each process has waiters of its own.
 unsafe impl Os for Model {
     type Alarm = Alarm;
 
@@ -221,7 +216,7 @@ unsafe impl Os for Model {
     }
 
     fn has_rung(alarm: Alarm) -> bool {
-        perform(Op::HasRung(alarm.0)) != 0
+        alarm.0 != 0 && perform(Op::HasRung(alarm.0)) != 0
     }
 
     fn futex_wait(
@@ -254,12 +249,12 @@ unsafe impl Os for Model {
         Self::summarize(|| Self::one_in(2) && signalled())
     }
 
-    fn bucket(key: usize) -> &'static Bucket {
-        &BUCKETS[bucket_of(key)]
+    fn bucket(_: usize) -> &'static Bucket {
+        &BUCKET
     }
 
-    fn attention(key: usize) -> &'static Register<usize> {
-        &ATTENTION[bucket_of(key)]
+    fn attention(_: usize) -> &'static Register<usize> {
+        &ATTENTION
     }
 
     fn with_waiter<R>(wait: impl FnOnce(&Waiter) -> R) -> R {

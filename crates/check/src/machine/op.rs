@@ -1,6 +1,9 @@
 //! What a process asks of the machine.
 
+use std::hash::BuildHasher;
+
 use locks_primitives::Bell;
+use rustc_hash::FxBuildHasher;
 
 /// The next thing that a process does. Registers are named by their addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -64,6 +67,12 @@ pub(super) enum Op {
         start: usize,
         end: usize,
     },
+}
+
+impl Op {
+    pub fn digest(self) -> u32 {
+        FxBuildHasher.hash_one(self) as u32
+    }
 }
 
 /// Where a process is in its passage.

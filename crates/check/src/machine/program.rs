@@ -55,7 +55,7 @@ impl Histories {
             return known;
         }
         let mut position = self.states[history as usize].0.clone();
-        position.history.push(Entry::Value(value));
+        position.history.push(Entry::Value(value, self.op(history).digest()));
         let next = self.replay(position);
         self.successors.insert((history, value), next);
         next

@@ -8,8 +8,8 @@ use super::{MOST_PROCESSES, Numbered};
 
 // The model never touches a register, and only tells them apart by address. So all searches can
 // share these.
-pub(super) static BUCKETS: [Bucket; 4] = Shared::INIT;
-pub(super) static ATTENTION: [Register<usize>; 4] = Shared::INIT;
+pub(super) static BUCKET: Bucket = Shared::INIT;
+pub(super) static ATTENTION: Register<usize> = Shared::INIT;
 pub(super) static WAITERS: [[Waiter; 2]; MOST_PROCESSES] = Shared::INIT;
 
 pub(crate) struct Declared {
@@ -31,11 +31,8 @@ impl Registers {
     /// The lot's registers alone.
     pub fn new() -> Self {
         let mut registers = Registers { declared: FxHashMap::default(), used: Numbered::default() };
-        for (index, (bucket, attention)) in BUCKETS.iter().zip(&ATTENTION).enumerate() {
-            let lot = if index == 0 { "lot".to_owned() } else { format!("lot{}", index + 1) };
-            registers.add(bucket, None, None, |field| format!("{lot}.{field}"));
-            registers.add(attention, None, None, |_| format!("{lot}.attention"));
-        }
+        registers.add(&BUCKET, None, None, |field| format!("lot.{field}"));
+        registers.add(&ATTENTION, None, None, |_| "lot.attention".to_owned());
         for (process, waiters) in WAITERS.iter().enumerate() {
             for (waiter, (depth, name)) in waiters.iter().zip([(1, "waiter"), (2, "inner")]) {
                 let name = |field: String| format!("{name}[{process}].{field}");

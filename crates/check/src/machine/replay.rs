@@ -22,8 +22,8 @@ const LONGEST_HISTORY: usize = 1000;
 /// One item of what a process remembers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Entry {
-    /// What an operation gave.
-    Value(u64),
+    /// What an operation gave, and a hash of the operation, which shows if a replay strays.
+    Value(u64, u32),
     /// The state with which the current round of a loop began. Its operations follow.
     Round(u64),
     /// The result of a loop, in place of all that happened in it.
@@ -52,17 +52,9 @@ pub(super) struct Run {
     cursor: usize,
     /// How many waiters are lent at the point that the code has reached.
     pub waiters: u8,
-    pub notes: Notes,
+    pub saw_doorway: bool,
     yielder: Option<NonNull<Yielder<(), Op>>>,
     failure: Option<String>,
-}
-
-/// What one replay passes on to the next.
-#[derive(Default)]
-pub(super) struct Notes {
-    /// The keys that have a bucket, in the order of the buckets.
-    pub keys: Vec<usize>,
-    pub saw_doorway: bool,
 }
 
 thread_local! {
@@ -79,18 +71,18 @@ pub(super) struct Replayer {
     rounds: Rounds,
     rules: Rules,
     stack: Option<DefaultStack>,
-    notes: Notes,
+    saw_doorway: bool,
     entries: usize,
 }
 
 impl Replayer {
     pub fn new(body: Body, rounds: Rounds, rules: Rules) -> Self {
         assert!(RUN.with_borrow(Option::is_none), "a check cannot run inside another");
-        Replayer { body, rounds, rules, stack: None, notes: Notes::default(), entries: 0 }
+        Replayer { body, rounds, rules, stack: None, saw_doorway: false, entries: 0 }
     }
 
     pub fn saw_doorway(&self) -> bool {
-        self.notes.saw_doorway
+        self.saw_doorway
     }
 
     /// The total length of the histories that it has given out.
@@ -101,9 +93,16 @@ impl Replayer {
     /// Runs the code to the first operation that the history has no value for.
     pub fn run(&mut self, position: Position) -> Stop {
         let (rules, rounds, process) = (self.rules, self.rounds, position.process);
-        let notes = std::mem::take(&mut self.notes);
-        let (yielder, failure) = (None, None);
-        RUN.set(Some(Run { rules, position, cursor: 0, waiters: 0, notes, yielder, failure }));
+        let (saw_doorway, yielder, failure) = (false, None, None);
+        RUN.set(Some(Run {
+            rules,
+            position,
+            cursor: 0,
+            waiters: 0,
+            saw_doorway,
+            yielder,
+            failure,
+        }));
         let body = &*self.body;
         let code = |yielder: &Yielder<(), Op>, ()| {
             with(|run| run.yielder = Some(yielder.into()));
@@ -118,7 +117,7 @@ impl Replayer {
         self.stack = Some(coroutine.into_stack());
 
         let run = RUN.take().expect("the replay is in progress");
-        self.notes = run.notes;
+        self.saw_doorway |= run.saw_doorway;
         self.entries += run.position.history.len();
         match (outcome, run.failure) {
             (_, Some(message)) => Stop::Failed(message),
@@ -207,7 +206,7 @@ fn next_entry() -> Option<Entry> {
 /// Gives what the operation gave last time, or ends the replay if it is new.
 pub(super) fn perform(op: Op) -> u64 {
     match next_entry() {
-        Some(Entry::Value(value)) => value,
+        Some(Entry::Value(value, hash)) if hash == op.digest() => value,
         Some(_) => diverged(),
         None if with(|run| run.cursor > LONGEST_HISTORY) => {
             forget(Phase::Finished);
@@ -235,7 +234,7 @@ pub(super) fn rounds(first: u64, step: &mut dyn FnMut(u64) -> ControlFlow<u64, u
     let (mut state, mut fresh) = match next_entry() {
         Some(Entry::Done(result)) => return result,
         Some(Entry::Round(state)) => (state, false),
-        Some(Entry::Value(_)) => diverged(),
+        Some(Entry::Value(..)) => diverged(),
         None => {
             restart(Entry::Round(first));
             (first, true)

@@ -191,7 +191,7 @@ impl Findings<'_> {
             Outcome::Pass if shown.is_empty() => format!("PASS: all that {name} claims holds."),
             Outcome::Pass => format!("PASS: {name} does not claim that. All that it claims holds."),
             Outcome::Violation => {
-                format!("VIOLATION: {}.", self.failed_claims.join(", ").replace('_', " "))
+                format!("VIOLATION of {}.", self.failed_claims.join(", ").replace('_', " "))
             }
             Outcome::Inconclusive => {
                 "INCONCLUSIVE: try fewer processes, or raise --max-states or --max-memory.".into()

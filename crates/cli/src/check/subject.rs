@@ -92,7 +92,7 @@ impl Subject {
                 Property::MutualExclusion => "mutual_exclusion",
                 Property::DeadlockFreedom => "deadlock_freedom",
                 Property::Splitting => "splitting",
-                Property::FastPathReopens => "fast_path_reopens",
+                Property::FastPathReopening => "fast_path_reopening",
                 Property::StarvationFreedom => {
                     report.starving.iter().any(must_not_starve).then_some("starvation_freedom")?
                 }

@@ -102,7 +102,7 @@ step | process 0             | process 1
      |                       | ENTERS
 Both processes 0 and 1 are in the critical section.
 
-VIOLATION: mutual exclusion.
+VIOLATION of mutual exclusion.
 ";
     let text = check("Check_Then_Set").exits(1, "").stdout;
     assert!(text.ends_with(expected), "{text}");
