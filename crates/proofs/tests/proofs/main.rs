@@ -1,0 +1,16 @@
+//! The shipped code under the checker and under loom, as it is and with faults planted in it.
+//!
+//! `LOCKS_THOROUGH=1` adds the searches that are too slow for every run.
+
+mod algorithms;
+mod condition;
+mod fault;
+mod loom_memory;
+mod mutexes;
+mod scenario;
+mod signals;
+mod stacks;
+
+fn thorough() -> bool {
+    std::env::var_os("LOCKS_THOROUGH").is_some()
+}

@@ -1,0 +1,218 @@
+//! Seats, borrowing, barging and timed waiting: every way to take each kind of mutex.
+
+use std::marker::PhantomData;
+
+use locks_blocking::internal::{AdaptiveMutex, Terms, TimedLock};
+use locks_check::Property::{MutualExclusion, SafeExecution, StarvationFreedom};
+use locks_primitives::{Register, shared};
+
+use crate::fault::Fault;
+use crate::fault::Slip::{SkipRing, SkipUpdate, SkipWake, SkipWrite, WeakenRelease};
+use crate::scenario::{Scenario, Stage, cancellable};
+use crate::stacks::{Barged, Borrowing, Mutex, Queued, TwoSeats};
+use crate::thorough;
+
+/// How a process makes its passages.
+#[derive(Clone, Copy, Debug)]
+enum Role {
+    Lock,
+    Try,
+    Timed,
+    /// Waits with a deadline that never comes, so that it must be served.
+    Patient,
+    /// Waits with a deadline, and may be cancelled.
+    Cancelled,
+    /// Unlocks fairly.
+    Fair,
+}
+
+use Role::{Cancelled, Fair, Lock, Patient, Timed, Try};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Plan {
+    Forever,
+    Once,
+    /// Once, and the last to unlock frees the mutex.
+    ThenFree,
+}
+
+shared! {
+    struct Object<X> {
+        mutex: X,
+        visits: Register<usize>,
+    }
+}
+
+struct Passages<X>(&'static [Role], Plan, PhantomData<X>);
+
+impl<X> Clone for Passages<X> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<X> Copy for Passages<X> {}
+
+impl<X> std::fmt::Debug for Passages<X> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} {:?} {:?}", std::any::type_name::<X>(), self.0, self.1)
+    }
+}
+
+fn forever<X>(roles: &'static [Role]) -> Passages<X> {
+    Passages(roles, Plan::Forever, PhantomData)
+}
+
+fn once<X>(roles: &'static [Role]) -> Passages<X> {
+    Passages(roles, Plan::Once, PhantomData)
+}
+
+fn then_free<X>(roles: &'static [Role]) -> Passages<X> {
+    Passages(roles, Plan::ThenFree, PhantomData)
+}
+
+impl<X: Mutex> Scenario for Passages<X> {
+    type State = Object<X>;
+
+    fn processes(self) -> usize {
+        self.0.len()
+    }
+
+    fn repeats(self) -> bool {
+        self.1 == Plan::Forever
+    }
+
+    fn run<M: Stage>(self, object: &Object<X>, me: usize) {
+        let (mutex, role) = (object.mutex.on::<M>(), self.0[me]);
+        let entered = M::summarize(|| match role {
+            Lock | Fair => mutex.lock(&Terms::FOREVER),
+            Try => mutex.try_lock(),
+            Timed => mutex.lock(&Terms::until(M::deadline())),
+            Patient => mutex.lock(&Terms::until(M::never())),
+            Cancelled => mutex.lock(&cancellable(Some(M::deadline()))),
+        });
+        if !entered {
+            return;
+        }
+        M::critical_section();
+        let is_last = self.1 == Plan::ThenFree && {
+            let visits = M::read_guarded(&object.visits) + 1;
+            M::write_guarded(&object.visits, visits);
+            visits == self.processes()
+        };
+        if let Fair = role {
+            mutex.unlock_fair()
+        } else {
+            mutex.unlock()
+        }
+        if is_last {
+            M::free(object.mutex.own_bytes());
+        }
+    }
+}
+
+/// Each role against a plain locker, for ever, with store buffers too, and under loom.
+fn pairs_hold<X: Mutex>() {
+    for roles in [&[Lock, Lock], &[Lock, Try], &[Lock, Timed], &[Lock, Patient], &[Timed, Patient]]
+    {
+        forever::<X>(roles).holds();
+        once::<X>(roles).holds_with_store_buffers();
+        once::<X>(roles).on_loom().unwrap();
+    }
+    forever::<X>(&[Lock, Cancelled]).holds();
+}
+
+/// Three processes, one passage each.
+fn trios_hold<X: Mutex>() {
+    once::<X>(&[Lock, Lock, Lock]).on_loom().unwrap();
+    if thorough() {
+        for roles in [&[Lock, Lock, Try], &[Lock, Timed, Patient]] {
+            once::<X>(roles).holds();
+        }
+        once::<X>(&[Lock, Try, Timed]).on_loom().unwrap();
+    }
+}
+
+#[test]
+fn adaptive_serves_tries_deadlines_and_cancellation() {
+    pairs_hold::<AdaptiveMutex>();
+    trios_hold::<AdaptiveMutex>();
+    forever::<AdaptiveMutex>(&[Fair, Timed]).holds();
+}
+
+#[test]
+fn seats_serve_more_threads_than_there_are_ids() {
+    pairs_hold::<TwoSeats>();
+    trios_hold::<TwoSeats>();
+    let crowd = if thorough() { forever::<TwoSeats> } else { once };
+    crowd(&[Lock, Lock, Lock]).holds();
+}
+
+#[test]
+fn a_borrowed_instance_excludes_and_goes_back() {
+    pairs_hold::<Borrowing>();
+    trios_hold::<Borrowing>();
+    if thorough() {
+        forever::<Borrowing>(&[Lock, Lock, Lock]).holds();
+    }
+}
+
+#[test]
+fn the_word_in_front_of_the_seats_starves_nobody() {
+    pairs_hold::<Barged>();
+    trios_hold::<Barged>();
+    if thorough() {
+        forever::<Barged>(&[Lock, Lock, Try]).holds();
+    }
+}
+
+#[test]
+fn the_last_user_may_free_the_mutex() {
+    fn may_be_freed<X: Mutex>() {
+        then_free::<X>(if thorough() { &[Lock; 3] } else { &[Lock; 2] }).holds();
+        then_free::<X>(&[Lock, Patient]).holds_with_store_buffers();
+        then_free::<X>(&[Lock, Patient]).on_loom().unwrap();
+    }
+    may_be_freed::<AdaptiveMutex>();
+    may_be_freed::<Borrowing>();
+}
+
+/// Which is why the pthread layer keeps seats in a borrowed instance, and not in the mutex.
+#[test]
+fn seats_are_still_in_use_after_the_next_holder_has_entered() {
+    let scenario = then_free::<Queued>(&[Lock, Lock]);
+    let report = scenario.explore(&scenario.check());
+    let outcome = &report.violation(SafeExecution).unwrap().trace.outcome;
+    assert!(outcome.ends_with("after it was freed."), "{outcome}");
+}
+
+#[test]
+fn faults_in_the_seats_are_caught() {
+    let (pair, with_try) = (once::<TwoSeats>(&[Lock, Lock]), once::<TwoSeats>(&[Lock, Try]));
+    // A seat is not marked as taken, the gate opens in silence, and a latecomer is not woken.
+    pair.catches(Fault(SkipUpdate, "seated.rs", 1), MutualExclusion);
+    with_try.catches(Fault(SkipRing, "seated.rs", 0), StarvationFreedom);
+    once::<TwoSeats>(&[Lock; 3]).catches(Fault(SkipWake, "lot.rs", 0), StarvationFreedom);
+}
+
+#[test]
+fn faults_in_borrowing_are_caught() {
+    // The attachment's reference is not counted, and the word is freed without a release.
+    forever::<Borrowing>(&[Lock, Lock]).catches(Fault(SkipWrite, "borrowed.rs", 0), SafeExecution);
+    let fault = Fault(WeakenRelease, "borrowed.rs", 0);
+    assert!(fault.plant(|| once::<Borrowing>(&[Lock, Lock]).on_loom()).is_err());
+}
+
+#[test]
+fn faults_in_timed_waiting_are_caught() {
+    // The note of a hand-over is never cleared, so no other follows; or no sleeper is woken.
+    let pair = forever::<Queued>(&[Lock, Patient]);
+    pair.catches(Fault(SkipWrite, "timed.rs", 1), StarvationFreedom);
+    pair.catches(Fault(SkipWake, "lot.rs", 0), StarvationFreedom);
+}
+
+#[test]
+fn faults_in_the_word_in_front_are_caught() {
+    let pair = forever::<Barged>(&[Lock, Lock]);
+    pair.catches(Fault(SkipRing, "barging.rs", 0), StarvationFreedom);
+}

@@ -1,0 +1,132 @@
+//! A small program over a protocol, written once for the checker and for loom.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use locks_blocking::Os;
+use locks_blocking::internal::Terms;
+use locks_check::{Check, Memory, Model, Property, Report};
+use locks_primitives::Shared;
+
+use crate::fault::{Fault, Faulty};
+use crate::loom_memory::{Loom, Luck};
+use crate::thorough;
+
+/// A memory that a scenario can run on.
+pub trait Stage: Os {
+    /// Fails if another process can be in it too.
+    fn critical_section();
+    fn deadline() -> Self::Alarm;
+    /// A deadline too distant to be reached.
+    fn never() -> Self::Alarm;
+    /// Makes any later use of the registers fail.
+    fn free(group: &impl Shared);
+    fn fail(message: &str) -> !;
+    /// Ends the process, as cancellation does.
+    fn exit() -> !;
+}
+
+macro_rules! stage {
+    ($memory:ty => $inner:ty) => {
+        impl Stage for $memory {
+            fn critical_section() {
+                <$inner>::critical_section();
+            }
+
+            fn deadline() -> Self::Alarm {
+                <$inner>::deadline()
+            }
+
+            fn never() -> Self::Alarm {
+                <$inner>::never()
+            }
+
+            fn free(group: &impl Shared) {
+                <$inner>::free(group);
+            }
+
+            fn fail(message: &str) -> ! {
+                <$inner>::fail(message)
+            }
+
+            fn exit() -> ! {
+                <$inner>::exit()
+            }
+        }
+    };
+}
+
+stage!(Faulty<Model> => Model);
+stage!(Faulty<Loom> => Loom);
+
+/// The terms of a wait in which the thread may be cancelled, just before or just after a sleep.
+pub fn cancellable<M: Stage>(deadline: Option<M::Alarm>) -> Terms<M> {
+    let cancel = |sleep: &dyn Fn(), withdraw: &dyn Fn()| {
+        for step in [sleep, &|| ()] {
+            if M::one_in(2) {
+                withdraw();
+                M::exit();
+            }
+            step();
+        }
+    };
+    Terms { deadline, cancel: Some(cancel) }
+}
+
+/// It is right if no process fails, no two are in the critical section, and every call of `run`
+/// returns. `run` holds nothing that has a destructor.
+pub trait Scenario: Copy + Debug + Send + Sync + 'static {
+    type State: Shared;
+
+    fn processes(self) -> usize;
+
+    /// Whether the checker has each process run as often as it likes, rather than once.
+    fn repeats(self) -> bool {
+        false
+    }
+
+    fn run<M: Stage>(self, state: &Self::State, me: usize);
+
+    /// A check in which waiters park.
+    fn check(self) -> Check {
+        Check::new(self.processes()).parking(true).costs(false)
+    }
+
+    fn explore(self, check: &Check) -> Report {
+        // SAFETY: `run` holds nothing that has a destructor.
+        let report = unsafe {
+            check.scenario(self.repeats(), move |state, me| self.run::<Faulty<Model>>(state, me))
+        };
+        println!("{self:?}: {} states, {:.1} s", report.search.states, report.search.seconds);
+        report
+    }
+
+    #[track_caller]
+    fn holds(self) {
+        self.explore(&self.check()).assert_starvation_free();
+    }
+
+    #[track_caller]
+    fn holds_with_store_buffers(self) {
+        self.explore(&self.check().memory(Memory::Tso)).assert_starvation_free();
+    }
+
+    /// Asserts that the checker finds a violation of `property` once `fault` is planted.
+    #[track_caller]
+    fn catches(self, fault: Fault, property: Property) {
+        let report = fault.plant(|| self.explore(&self.check()));
+        assert!(report.violation(property).is_some(), "{fault:?} got through:\n{report}");
+    }
+
+    fn on_loom(self) -> Result<(), String> {
+        let preemptions = (if self.processes() > 2 { 1 } else { 3 }) + usize::from(thorough());
+        Luck::ALL.into_iter().try_for_each(|luck| {
+            Loom::explore(self.processes(), preemptions, luck, move || {
+                let state = Box::new(Self::State::INIT);
+                Loom::declare(&*state);
+                Arc::new(move |me| self.run::<Faulty<Loom>>(&state, me))
+            })
+            .map_err(|failure| format!("{self:?} with {luck:?}: {failure}"))
+        })
+    }
+}
