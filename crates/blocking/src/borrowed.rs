@@ -114,10 +114,11 @@ impl<P> Borrowed<'_, P> {
         let instance = self.attach::<M>();
         // One reference is the attachment's, and one keeps the instance through our exit protocol.
         let references = self.pool.references(instance);
-        M::fetch_add(references, 1, Relaxed);
-        let left = M::fetch_add(self.word, -1, Release) - 1;
-        let detached =
-            left & USERS == 0 && M::compare_and_swap(self.word, left, idle, Release).is_ok();
+        let detached = M::summarize(|| {
+            M::fetch_add(references, 1, Relaxed);
+            let left = M::fetch_add(self.word, -1, Release) - 1;
+            left & USERS == 0 && M::compare_and_swap(self.word, left, idle, Release).is_ok()
+        });
         self.pool.unlock(instance);
         let dropped = 1 + u32::from(detached);
         if M::fetch_add(references, -i64::from(dropped), AcqRel) == dropped {
