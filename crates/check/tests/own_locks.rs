@@ -150,5 +150,6 @@ fn state_hidden_from_the_memory_is_noticed() {
 #[test]
 #[should_panic(expected = "only inside a check")]
 fn the_model_is_no_memory_outside_a_check() {
-    serve(&Words::INIT);
+    static WORDS: Words = Words::INIT;
+    serve(&WORDS);
 }

@@ -129,37 +129,37 @@ impl Graph {
         Continue(())
     }
 
-    /// The most weight on any path that stays `inside`, its first and its last node apart.
+    /// The most weight on any path that stays `inside`, its first and its last node apart. An edge
+    /// without a weight is on no path.
     pub fn heaviest(
         &self,
         inside: impl Fn(u32) -> bool,
-        weight: impl Fn(u32, Edge) -> u32,
+        weight: impl Fn(u32, Edge) -> Option<u32>,
     ) -> Bound {
         let mut most = vec![0; self.len() as usize];
-        let search = self.components(
-            &inside,
-            |_, _| true,
-            |component| {
-                let mut best = 0;
-                for &node in component.members {
-                    for &edge in self.edges(node) {
-                        match (component.contains(edge.to), weight(node, edge)) {
-                            (true, 0) => {}
-                            (true, _) => return Break(()),
-                            (false, weight) => best = best.max(weight + most[edge.to as usize]),
-                        }
-                    }
+        let weight = &weight;
+        let weighed = |node| {
+            self.edges(node).iter().filter_map(move |&edge| Some((edge.to, weight(node, edge)?)))
+        };
+        let follow = |node, edge| weight(node, edge).is_some();
+        let search = self.components(&inside, follow, |component| {
+            let mut best = 0;
+            for (to, weight) in component.members.iter().flat_map(|&node| weighed(node)) {
+                if !component.contains(to) {
+                    best = best.max(weight + most[to as usize]);
+                } else if weight > 0 {
+                    return Break(());
                 }
-                component.members.iter().for_each(|&node| most[node as usize] = best);
-                Continue(())
-            },
-        );
+            }
+            component.members.iter().for_each(|&node| most[node as usize] = best);
+            Continue(())
+        });
         if search.is_break() {
             return Bound::Unbounded;
         }
         let from = |node| match inside(node) {
             true => Some(most[node as usize]),
-            false => self.edges(node).iter().map(|&e| weight(node, e) + most[e.to as usize]).max(),
+            false => weighed(node).map(|(to, weight)| weight + most[to as usize]).max(),
         };
         Bound::AtMost((0..self.len()).filter_map(from).max().unwrap_or(0) as usize)
     }

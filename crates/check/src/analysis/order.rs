@@ -15,7 +15,7 @@ impl Space {
                 |state| self.is_waiting(state, victim),
                 |from, edge| {
                     let overtakes = self.entering(from, edge) & !(1 << victim) != 0;
-                    u32::from(overtakes && self.is_waiting(from, victim))
+                    Some(u32::from(overtakes && self.is_waiting(from, victim)))
                 },
             )
         }))

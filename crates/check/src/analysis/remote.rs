@@ -1,4 +1,6 @@
 //! The worst remote memory references of a passage, with and without coherent caches.
+//!
+//! Runs in which a sleeper wakes for no reason are left out, or no sleep would have a bound.
 
 use std::ops::ControlFlow::{Break, Continue};
 
@@ -26,11 +28,12 @@ struct Traffic {
     write_count: u32,
     /// What the others take out of its cache.
     evicts: Set,
+    spurious: bool,
 }
 
 impl Traffic {
     fn of(step: &Step, process: usize) -> Traffic {
-        let mut traffic = Traffic::default();
+        let mut traffic = Traffic { spurious: is_spurious(step), ..Traffic::default() };
         if step.process == process {
             for access in accesses(step) {
                 traffic.writes |= Set::from(access.writes) << access.register;
@@ -51,15 +54,21 @@ impl Traffic {
     }
 }
 
+fn is_spurious(step: &Step) -> bool {
+    step.events.first() == Some(&Event::Wake { spurious: true })
+}
+
 impl Space {
     /// Without caches, every access to a register whose home is elsewhere is remote.
     pub(super) fn remote_dsm(&self) -> Bound {
         Bound::worst((0..self.processes()).map(|process| {
             let is_remote = |register| self.machine.registers.get(register).home != Some(process);
             let weights = self.by_label(|step| {
-                accesses(step).filter(|a| step.process == process && is_remote(a.register)).count()
+                let remote =
+                    accesses(step).filter(|a| step.process == process && is_remote(a.register));
+                (!is_spurious(step)).then(|| remote.count() as u32)
             });
-            let weight = |_, edge: Edge| weights[edge.label as usize] as u32;
+            let weight = |_, edge: Edge| weights[edge.label as usize];
             self.graph.heaviest(|state| self.is_active(state, process), weight)
         }))
     }
@@ -84,13 +93,14 @@ impl Space {
     /// Whether a cycle within a passage has a write of the process, or a read that others undo.
     fn never_settles(&self, process: usize, traffic: &[Traffic]) -> bool {
         let inside = |state| self.is_active(state, process);
+        let counts = |edge: &Edge| !traffic[edge.label as usize].spurious;
         let search = self.graph.components(
             inside,
-            |_, _| true,
+            |_, edge| counts(&edge),
             |component| {
                 let edges = component.members.iter().flat_map(|&state| self.graph.edges(state));
                 let (mut reads, mut writes, mut evicts) = (0, 0, 0);
-                for edge in edges.filter(|edge| component.contains(edge.to)) {
+                for edge in edges.filter(|edge| component.contains(edge.to) && counts(edge)) {
                     let step = &traffic[edge.label as usize];
                     (reads, writes) = (reads | step.reads, writes | step.writes);
                     evicts |= step.evicts;
@@ -114,7 +124,11 @@ impl Space {
             }
             let cache = caches[cache as usize];
             for edge in self.graph.edges(state) {
-                let Traffic { reads, writes, write_count, evicts } = traffic[edge.label as usize];
+                let Traffic { reads, writes, write_count, evicts, spurious: false } =
+                    traffic[edge.label as usize]
+                else {
+                    continue;
+                };
                 let wanted = wanted[self.local(edge.to, process) as usize];
                 let next = caches.insert_full((cache | reads | writes) & !evicts & wanted).0;
                 let to = nodes.insert_full((edge.to, next as u32)).0 as u32;
@@ -123,7 +137,7 @@ impl Space {
             product.finish_node();
         }
         let inside = |node| self.is_active(nodes[node as usize].0, process);
-        Some(product.heaviest(inside, |_, edge| edge.label))
+        Some(product.heaviest(inside, |_, edge| Some(edge.label)))
     }
 
     /// For each local state, the registers that the process may yet read in this passage.

@@ -88,7 +88,7 @@ impl Space {
             if space.stopped.is_some() || space.failure.is_some() {
                 break;
             }
-            if space.graph.len() % (1 << 14) == 0 {
+            if space.graph.len().is_multiple_of(1 << 14) {
                 progress(space.len());
             }
             state.copy_from_slice(space.state(space.graph.len()));

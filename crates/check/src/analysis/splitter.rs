@@ -35,7 +35,7 @@ impl Space {
         let steps = Bound::worst((0..self.processes()).map(|process| {
             let moves = |_, edge| {
                 let step = self.step(edge);
-                u32::from(step.process == process && step.actor == Actor::Process)
+                Some(u32::from(step.process == process && step.actor == Actor::Process))
             };
             self.graph.heaviest(|state| self.is_active(state, process), moves)
         }));

@@ -14,8 +14,10 @@ use super::op::{Op, Phase};
 use super::program::Histories;
 use super::replay::Entry;
 
-/// After this many wrong guesses, every history stays on its own.
-const MOST_REFUTATIONS: usize = 100;
+/// The most histories that one guess tries.
+const MOST_EFFORT: usize = 1 << 18;
+/// Once wrong guesses have cost as much as this many histories, every history stays on its own.
+const MOST_WASTE: usize = 1 << 21;
 
 pub(super) struct Locals {
     pub histories: Histories,
@@ -29,7 +31,7 @@ pub(super) struct Locals {
     seen: FxHashMap<u64, Vec<u64>>,
     seen_more: bool,
     refuted: bool,
-    refutations: usize,
+    waste: usize,
 }
 
 impl Locals {
@@ -43,7 +45,7 @@ impl Locals {
             seen: FxHashMap::default(),
             seen_more: false,
             refuted: false,
-            refutations: 0,
+            waste: 0,
         }
     }
 
@@ -115,13 +117,14 @@ impl Locals {
     /// Guesses anew which histories behave alike, and says whether the numbers have changed.
     pub fn merge(&mut self, processes: usize, effort: usize) -> bool {
         let refuted = std::mem::take(&mut self.refuted);
-        if !refuted && (!self.seen_more || self.refutations > MOST_REFUTATIONS) {
+        if !refuted && (!self.seen_more || self.waste > MOST_WASTE) {
             return false;
         }
-        self.refutations += usize::from(refuted);
+        // However small the guess was, the search that it spoiled cost something.
+        self.waste += if refuted { self.merged.len().max(1 << 14) } else { 0 };
         (self.sets, self.phases, self.successors, self.merged, self.seen_more) = Default::default();
-        if self.refutations <= MOST_REFUTATIONS {
-            for mut set in self.alike(processes, effort) {
+        if self.waste <= MOST_WASTE {
+            for mut set in self.alike(processes, effort.min(MOST_EFFORT)) {
                 set.sort_unstable();
                 let local = self.containing(set.clone());
                 self.merged.extend(set.into_iter().map(|history| (history, local)));

@@ -136,6 +136,7 @@ fn costs_are_counted() {
     assert_eq!(remote("ticket -n 4")[0], 6);
     assert_eq!(remote("tas"), ["unbounded", "unbounded"]);
     assert!(remote("tournament:yang-anderson")[1].is_number());
+    assert!(remote("semaphore")[0].is_number());
 
     let writers = |arguments| {
         let registers = costs(arguments)["registers"].take();
