@@ -73,7 +73,8 @@ impl<M: Os> TimedLock<M> for &AdaptiveMutex {
 
     #[inline]
     fn unlock(&self) {
-        line::unlock::<M>(self.key(), true, || self.latch.release::<M>());
+        let latch = &self.latch;
+        line::unlock::<M>(self.key(), true, move || latch.release::<M>());
     }
 
     fn unlock_fair(&self) {

@@ -124,24 +124,30 @@ fn give_up<M: Os>(key: usize, me: &Waiter) -> Entry {
 /// whoever asked for it. Nothing after `release` touches the lock, which may then be freed.
 #[inline]
 pub(crate) fn unlock<M: Os>(key: usize, may_hand_over: bool, release: impl FnOnce()) {
-    let attention = M::attention(key);
-    let before = M::read(attention, Relaxed);
-    if before != 0 && may_hand_over && hand_over_if_due::<M>(key, before) {
-        return;
-    }
-    release();
-    // Orders the release before the look for wishes, as far as `Os::light_fence` promises.
-    M::light_fence();
-    let after = M::read(attention, Relaxed);
-    if after != 0 {
-        nudge::<M>(key, after);
+    match M::read(M::attention(key), Relaxed) {
+        attention if attention != 0 && may_hand_over => unlock_wished::<M>(key, attention, release),
+        _ => release_and_nudge::<M>(key, release),
     }
 }
 
+/// Takes over the whole unlock, so that the fast path keeps no register across a call.
 #[cold]
 #[inline(never)]
-fn hand_over_if_due<M: Os>(key: usize, attention: usize) -> bool {
-    Wish::HandOver.may_be_in(attention, key) && hand_over::<M>(key, true)
+fn unlock_wished<M: Os>(key: usize, attention: usize, release: impl FnOnce()) {
+    if !(Wish::HandOver.may_be_in(attention, key) && hand_over::<M>(key, true)) {
+        release_and_nudge::<M>(key, release);
+    }
+}
+
+#[inline]
+fn release_and_nudge<M: Os>(key: usize, release: impl FnOnce()) {
+    release();
+    // Orders the release before the look for wishes, as far as `Os::light_fence` promises.
+    M::light_fence();
+    let attention = M::read(M::attention(key), Relaxed);
+    if attention != 0 {
+        nudge::<M>(key, attention);
+    }
 }
 
 /// Gives the lock, which the caller holds, to the longest waiter, and says whether it did.
