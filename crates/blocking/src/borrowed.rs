@@ -129,8 +129,8 @@ impl<P> Borrowed<'_, P> {
 
 impl<M: Os, P: Pool<M>> UntimedLock<M> for Borrowed<'_, P> {
     fn lock(&self) {
-        let (_, idle) = self.read::<M>();
-        if M::fetch_add(self.word, 1, Acquire) != idle {
+        let idle = M::summarize(|| self.read::<M>().1);
+        if M::summarize(|| M::fetch_add(self.word, 1, Acquire) != idle) {
             self.pool.lock(self.attach::<M>());
         }
     }
@@ -143,8 +143,11 @@ impl<M: Os, P: Pool<M>> UntimedLock<M> for Borrowed<'_, P> {
 
     #[inline]
     fn unlock(&self) {
-        let (word, idle) = self.read::<M>();
-        if word != idle + 1 || !self.replace::<M>(word, idle) {
+        let contended = M::summarize(|| {
+            let (word, idle) = self.read::<M>();
+            (word != idle + 1 || !self.replace::<M>(word, idle)).then_some(idle)
+        });
+        if let Some(idle) = contended {
             self.unlock_contended::<M>(idle);
         }
     }
