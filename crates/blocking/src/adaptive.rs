@@ -4,7 +4,8 @@
 //! one thread. Eventual fairness follows WebKit's `WTF::Lock` and Go's `sync.Mutex`; keeping one
 //! waiter awake at a time follows nsync.
 
-use locks_primitives::{Algorithm, Cells, Ids, Latch, Lock, Rank, Shared, shared};
+use locks_compose::Numbered;
+use locks_primitives::{Algorithm, Anonymous, Cells, Ids, Latch, Lock, Rank, Shared, shared};
 
 use crate::line::{self, Entry};
 use crate::os::{Os, Terms};
@@ -97,6 +98,10 @@ pub struct SelfHosted;
 unsafe impl Ids for SelfHosted {
     const COUNT: usize = 0;
     type Array<C: Shared> = [C; 0];
+}
+
+impl Numbered for SelfHosted {
+    type Ids = <Anonymous as Numbered>::Ids;
 }
 
 impl Algorithm for Adaptive {

@@ -63,10 +63,7 @@ pub(crate) fn wait<M: Os>(
             if !M::has_rung(due) && spin() {
                 return Break(leave_holding::<M>(key, me));
             }
-            let (wish, timer) = match M::has_rung(due) {
-                false => (Wish::Nudge, Timer::At(due)),
-                true => (Wish::HandOver, Timer::Backstop(due)),
-            };
+            let wish = if M::has_rung(due) { Wish::HandOver } else { Wish::Nudge };
             if terms.expired() || !make_wish::<M>(key, me, wish) {
                 return Break(give_up::<M>(key, me));
             }
@@ -81,7 +78,8 @@ pub(crate) fn wait<M: Os>(
                 return Break(leave_holding::<M>(key, me));
             }
             if !settled {
-                me.sleep(terms, timer, &withdraw);
+                // It need not wake when it falls due: only an unlock lets anyone overtake it.
+                me.sleep(terms, Timer::Backstop(due), &withdraw);
             }
             Continue(())
         })

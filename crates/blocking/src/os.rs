@@ -101,8 +101,6 @@ pub unsafe trait Os: ReadModifyWrite {
 pub enum Timer<A> {
     /// Nothing.
     Never,
-    /// This alarm.
-    At(A),
     /// A timer that grows with the time since this alarm rang. It matters only if
     /// [`Os::light_fence`] is not a fence.
     Backstop(A),

@@ -3,7 +3,7 @@
 use std::hint::spin_loop;
 use std::time::Duration;
 
-use super::sys;
+use super::{cores, sys};
 
 /// How long the first in line lets itself be overtaken, in nanoseconds.
 pub const PATIENCE: u64 = 1_000_000;
@@ -62,10 +62,11 @@ impl Alarm {
         }
     }
 
-    /// Grows so fast that a thread blocked for a day wakes seven times.
+    /// Starts beyond the kernel's next tick, which spares it reprogramming the timer hardware, and
+    /// grows so fast that a thread blocked for a day wakes seven times.
     pub(super) fn backstop(self) -> u64 {
         let (now, at) = self.read();
-        now.saturating_sub(at).saturating_mul(16).saturating_add(4 * PATIENCE)
+        now.saturating_sub(at).saturating_mul(16).saturating_add(5 * PATIENCE)
     }
 }
 
@@ -112,9 +113,12 @@ pub fn rough_now() -> u64 {
 }
 
 /// Spins on `attempt` for about this many nanoseconds. Budgets are times, because the cost of a
-/// pause differs tenfold between processors.
+/// pause differs tenfold between processors. On one core it does not try at all.
 #[inline]
 pub fn poll_for<R>(nanos: u64, mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
+    if cores::only_one() {
+        return None;
+    }
     let start = rough_now();
     loop {
         spin_loop();

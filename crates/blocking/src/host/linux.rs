@@ -88,3 +88,23 @@ pub fn map(bytes: usize) -> Option<NonNull<u8>> {
         keeping_errno(|| unsafe { libc::mmap(ptr::null_mut(), bytes, access, kind, -1, 0) });
     NonNull::new(address.cast()).filter(|_| address != libc::MAP_FAILED)
 }
+
+/// The core that the caller is on.
+pub fn core() -> Option<u32> {
+    // SAFETY: it has no precondition. It makes no system call.
+    keeping_errno(|| unsafe { libc::sched_getcpu() }).try_into().ok()
+}
+
+/// Whether the caller and the main thread may run on just one core between them.
+pub fn is_pinned() -> bool {
+    let affinity = |thread: u32| {
+        let mut mask = [0u64; 16];
+        // SAFETY: the size is the mask's. A failure leaves it empty.
+        keeping_errno(|| unsafe {
+            libc::syscall(libc::SYS_sched_getaffinity, thread, size_of_val(&mask), &raw mut mask)
+        });
+        mask
+    };
+    let (mine, main) = (affinity(0), affinity(std::process::id()));
+    mine == main && mine.iter().map(|word| word.count_ones()).sum::<u32>() == 1
+}

@@ -2,6 +2,7 @@
 
 mod bells;
 mod clock;
+mod cores;
 mod pace;
 mod table;
 
@@ -96,7 +97,6 @@ unsafe impl<W: Wait> Os for W {
     ) {
         let timeout = match timer {
             Timer::Never => None,
-            Timer::At(alarm) => Some(alarm.remaining()),
             Timer::Backstop(alarm) => Some(alarm.backstop()),
         };
         sys::futex_wait(word, expected, clock::earlier(deadline, timeout));

@@ -44,3 +44,12 @@ pub fn futex_wake(address: usize, _most: i32) {
     drop(mutex.lock());
     condvar.notify_all();
 }
+
+/// Unknown here.
+pub fn core() -> Option<u32> {
+    None
+}
+
+pub fn is_pinned() -> bool {
+    false
+}

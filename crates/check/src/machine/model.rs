@@ -225,14 +225,10 @@ unsafe impl Os for Model {
         deadline: Option<Alarm>,
         timer: Timer<Alarm>,
     ) {
-        let (timer, backstop) = match timer {
-            Timer::Never => (0, false),
-            Timer::At(alarm) => (alarm.0, false),
-            // Without store buffers a light fence is a fence, and the backstop would hide bugs.
-            Timer::Backstop(_) => (0, has_store_buffers()),
-        };
+        // Without store buffers a light fence is a fence, and the backstop would hide bugs.
+        let backstop = matches!(timer, Timer::Backstop(_)) && has_store_buffers();
         perform(Op::FutexWait { register: word.address(), expected });
-        perform(Op::Wake { alarms: timer | deadline.map_or(0, |alarm| alarm.0), backstop });
+        perform(Op::Wake { alarms: deadline.map_or(0, |alarm| alarm.0), backstop });
     }
 
     fn futex_wake(address: usize) {

@@ -244,7 +244,7 @@ unsafe impl Os for Loom {
         })
     }
 
-    fn futex_wait(word: &Register<u32>, is: u32, deadline: Option<usize>, timer: Timer<usize>) {
+    fn futex_wait(word: &Register<u32>, is: u32, deadline: Option<usize>, _: Timer<usize>) {
         slot(&KERNEL).value.fetch_add(1, Relaxed);
         // The kernel sees the latest value, as an update does.
         if Self::fetch_add(word, 0, Relaxed) != is {
@@ -255,10 +255,9 @@ unsafe impl Os for Loom {
             execution.sleeps.len() - 1
         });
         // A light fence is a fence here, so the backstop must never be needed.
-        let alarms = [deadline, if let Timer::At(alarm) = timer { Some(alarm) } else { None }];
         poll(|| {
             let woken = EXECUTION.with_borrow(|execution| execution.sleeps[sleep].is_none());
-            (woken || alarms.into_iter().flatten().any(Self::has_rung)).then_some(())
+            (woken || deadline.is_some_and(Self::has_rung)).then_some(())
         });
         EXECUTION.with_borrow_mut(|execution| execution.sleeps[sleep] = None);
     }

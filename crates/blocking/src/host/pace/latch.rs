@@ -9,20 +9,23 @@ use locks_primitives::{Latch, Rank, ReadModifyWrite, ReadWrite, Register, Shared
 use super::luck::Luck;
 use super::manner::{Learner, Manner, Reading};
 use crate::host::clock::{Timeout, rough_now};
-use crate::host::sys;
 use crate::host::table::{SLOTS, slot};
+use crate::host::{cores, sys};
 
 // Times, in nanoseconds.
 /// The longest poll, which is about what a sleep and a wake-up cost.
 const POLL: u64 = 30_000;
-/// The longest gap between two looks of a poll.
+/// The shortest and the longest gap between two looks of a poll. Each look slows the holder.
+const FIRST_GAP: u64 = 60;
 const POLL_GAP: u64 = 250;
 /// A spinning thread stands back for this long, and then for twice as long, up to a total.
 const FIRST_PAUSE: u64 = 1_000;
 const PAUSES: u64 = 15_000;
 /// The same for the first in line, who sleeps. The kernel adds some 50 µs to each nap.
 const FIRST_NAP: u64 = 25_000;
-const NAPS: u64 = 500_000;
+const NAPS: u64 = 800_000;
+/// Where standing back gains nothing but CPU time, more naps would eat that up.
+const FIRST_SLEEPY_NAP: u64 = 100_000;
 
 #[repr(align(64))]
 struct Notes {
@@ -33,8 +36,8 @@ struct Notes {
     stuck_at: AtomicU32,
     /// Not zero while the first in line naps on it.
     napping: Register<u32>,
-    /// Until when some thread stands back.
-    standing_until: AtomicU64,
+    /// Until when some thread may spin while it stands back.
+    pausing_until: AtomicU64,
 }
 
 static NOTES: [Notes; SLOTS] = [const {
@@ -44,7 +47,7 @@ static NOTES: [Notes; SLOTS] = [const {
         luck: Luck::new(),
         stuck_at: AtomicU32::new(0),
         napping: Register::INIT,
-        standing_until: AtomicU64::new(0),
+        pausing_until: AtomicU64::new(0),
     }
 }; SLOTS];
 
@@ -66,7 +69,11 @@ fn spin_until(start: u64, nanos: u64) -> u64 {
 
 /// Calls `attempt` until it succeeds, or until the caller had better queue or sleep.
 #[inline]
-pub fn compete(latch: &Latch, rank: Rank, attempt: impl FnMut() -> bool) {
+pub fn compete(latch: &Latch, rank: Rank, mut attempt: impl FnMut() -> bool) {
+    if cores::only_one() {
+        attempt();
+        return;
+    }
     let address = std::ptr::from_ref(latch).addr();
     let (notes, now) = (&NOTES[slot(address)], read(latch));
     if notes.latch.load(Relaxed) != address {
@@ -77,8 +84,8 @@ pub fn compete(latch: &Latch, rank: Rank, attempt: impl FnMut() -> bool) {
     if manner == Manner::Eager {
         notes.end_nap();
     } else if rank == Rank::Head {
-        notes.nap(latch, now);
-    } else if manner == Manner::Sleepy || now.time < notes.standing_until.load(Relaxed) {
+        notes.nap(latch, now, if manner == Manner::Sleepy { FIRST_SLEEPY_NAP } else { FIRST_NAP });
+    } else if manner == Manner::Sleepy || notes.is_attended(now.time) {
         // One thread in waiting is enough. The rest should leave the cores to others.
         return;
     } else {
@@ -94,6 +101,11 @@ pub fn about_to_block(latch: usize) {
 }
 
 impl Notes {
+    /// Whether some thread is standing back already.
+    fn is_attended(&self, now: u64) -> bool {
+        Spin::read(&self.napping, Relaxed) != 0 || now < self.pausing_until.load(Relaxed)
+    }
+
     #[inline]
     fn poll(&self, latch: &Latch, mut attempt: impl FnMut() -> bool) {
         if attempt() {
@@ -115,7 +127,7 @@ impl Notes {
                 self.learner.note_spin((waited - noted) as u32);
                 noted = waited;
             }
-            now = spin_until(now, (waited / 4).min(POLL_GAP));
+            now = spin_until(now, (waited / 4).clamp(FIRST_GAP, POLL_GAP));
             if attempt() {
                 return self.luck.record(true);
             }
@@ -137,7 +149,6 @@ impl Notes {
     ) {
         let mut before = start;
         while before.since(start).0 + spell <= total {
-            self.standing_until.store(before.time + 4 * spell, Relaxed);
             let undisturbed = idle(before.time, spell);
             let now = read(latch);
             let (nanos, passages) = now.since(before);
@@ -149,27 +160,29 @@ impl Notes {
             }
             (before, spell) = (now, 2 * spell);
         }
-        self.standing_until.store(0, Relaxed);
     }
 
     #[inline(never)]
     fn pause(&self, latch: &Latch, start: Reading) {
-        self.stand_back(latch, start, FIRST_PAUSE, PAUSES + FIRST_PAUSE, |now, nanos| {
+        let total = PAUSES + FIRST_PAUSE;
+        self.pausing_until.store(start.time + total, Relaxed);
+        self.stand_back(latch, start, FIRST_PAUSE, total, |now, nanos| {
             spin_until(now, nanos);
             true
         });
+        self.pausing_until.store(0, Relaxed);
     }
 
     /// Unlike a sleep in the line, a nap costs the holder nothing: no unlock has to end it.
     #[inline(never)]
-    fn nap(&self, latch: &Latch, start: Reading) {
+    fn nap(&self, latch: &Latch, start: Reading, first: u64) {
         // Those who were sent to the line may have left the lock idle.
         let glance = spin_until(start.time, FIRST_PAUSE);
         if !latch.is_held::<Spin>() && latch.passages::<Spin>() == start.passages {
             return;
         }
         let start = Reading { time: glance, ..start };
-        self.stand_back(latch, start, FIRST_NAP, NAPS, |_, nanos| {
+        self.stand_back(latch, start, first, NAPS, |_, nanos| {
             Spin::write(&self.napping, 1, Relaxed);
             sys::futex_wait(&self.napping, 1, Timeout::After(nanos));
             Spin::swap(&self.napping, 0, Relaxed) != 0

@@ -1,4 +1,4 @@
-//! Stops spinning where it does not pay: on one core, or behind long critical sections.
+//! Stops spinning where it does not pay: behind long sections, or holders that are not running.
 
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
