@@ -40,7 +40,13 @@ unsafe impl<M: ReadModifyWrite> Lock<M> for Tas {
     #[inline]
     fn lock(bit: &Bit, _: impl Cells<()>, _: usize) {
         M::doorway();
-        M::wait_until(Bell::of(bit), || bit.take::<M>());
+        M::wait_until(Bell::of(bit), || {
+            // Every try pulls the cache line from the holder, so they do not come back to back.
+            bit.take::<M>() || {
+                M::back_off(2);
+                false
+            }
+        });
     }
 
     #[inline]
