@@ -58,3 +58,7 @@ pub use {
 #[cfg(all(doctest, feature = "std"))]
 #[doc = include_str!("../guide.md")]
 struct Guide;
+
+#[cfg(all(doctest, feature = "std"))]
+#[doc = include_str!("../overview.md")]
+struct Readme;
