@@ -123,7 +123,7 @@ impl Notes {
             if waited >= POLL {
                 break;
             }
-            if waited - noted >= 2 * POLL_GAP {
+            if waited >= noted + 2 * POLL_GAP {
                 self.learner.note_spin((waited - noted) as u32);
                 noted = waited;
             }
@@ -148,7 +148,7 @@ impl Notes {
         idle: impl Fn(u64, u64) -> bool,
     ) {
         let mut before = start;
-        while before.since(start).0 + spell <= total {
+        while before.since(start).0.saturating_add(spell) <= total {
             let undisturbed = idle(before.time, spell);
             let now = read(latch);
             let (nanos, passages) = now.since(before);
