@@ -28,3 +28,7 @@ pub use report::{
     SplitterVerdicts, Violation,
 };
 pub use trace::{Trace, TraceStep};
+
+#[cfg(doctest)]
+#[doc = include_str!("../guide.md")]
+struct Guide;
