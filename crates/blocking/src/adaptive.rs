@@ -33,10 +33,28 @@ shared! {
     }
 }
 
+/// One unlock in so many looks whether the first in line is overdue but not running.
+const WATCH_EVERY: u32 = 128;
+
 impl AdaptiveMutex {
     #[inline]
     fn key(&self) -> usize {
         std::ptr::from_ref(self).addr()
+    }
+
+    #[inline]
+    fn release<M: Os>(&self) {
+        let latch = &self.latch;
+        line::unlock::<M>(self.key(), true, move || latch.release::<M>());
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_watchfully<M: Os>(&self) {
+        match M::first_is_late(self.key()) {
+            true => TimedLock::<M>::unlock_fair(&self),
+            false => self.release::<M>(),
+        }
     }
 
     /// The fast path of `lock`.
@@ -74,13 +92,15 @@ impl<M: Os> TimedLock<M> for &AdaptiveMutex {
 
     #[inline]
     fn unlock(&self) {
-        let latch = &self.latch;
-        line::unlock::<M>(self.key(), true, move || latch.release::<M>());
+        if M::COUNTS_PASSAGES && self.latch.passages::<M>() % WATCH_EVERY == WATCH_EVERY - 1 {
+            return self.unlock_watchfully::<M>();
+        }
+        self.release::<M>();
     }
 
     fn unlock_fair(&self) {
         if !line::hand_over::<M>(self.key(), false) {
-            TimedLock::<M>::unlock(self);
+            self.release::<M>();
         }
     }
 

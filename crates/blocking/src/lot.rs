@@ -93,6 +93,11 @@ impl Wish {
 }
 
 impl Bucket {
+    /// A number that tells its oldest waiter of a moment ago from the next, or zero for none.
+    pub(crate) fn oldest<M: Os>(&self) -> usize {
+        M::read(&self.head, Relaxed)
+    }
+
     /// Empties a bucket whose guard and waiters belong to threads that are gone.
     #[cfg(target_os = "linux")]
     pub(crate) fn clear<M: Os>(&self, attention: &Register<usize>) {

@@ -63,6 +63,12 @@ pub unsafe trait Os: ReadModifyWrite {
         false
     }
 
+    /// Whether the first waiter of `key` seems overdue though it has not said so. It is only a hint.
+    #[doc(hidden)]
+    fn first_is_late(_key: usize) -> bool {
+        false
+    }
+
     /// The bucket that holds the waiters of `key`.
     #[doc(hidden)]
     fn bucket(key: usize) -> &'static Bucket;

@@ -127,6 +127,10 @@ unsafe impl<W: Wait> Os for W {
         pace::expect_signal(key, first, signalled)
     }
 
+    fn first_is_late(key: usize) -> bool {
+        pace::first_is_late(key)
+    }
+
     #[inline]
     fn bucket(key: usize) -> &'static Bucket {
         // The first call in a forked child empties the table.

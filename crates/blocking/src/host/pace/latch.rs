@@ -100,6 +100,12 @@ pub fn about_to_block(latch: usize) {
     NOTES[slot(latch)].end_nap();
 }
 
+/// Whether the latch at this address is being left to one thread at a time.
+pub fn is_left_to_one(latch: usize) -> bool {
+    let notes = &NOTES[slot(latch)];
+    notes.learner.is_patient() && notes.latch.load(Relaxed) == latch
+}
+
 impl Notes {
     /// Whether some thread is standing back already.
     fn is_attended(&self, now: u64) -> bool {

@@ -100,6 +100,11 @@ impl Learner {
         }
     }
 
+    /// Whether waiters were last told to stand back.
+    pub fn is_patient(&self) -> bool {
+        self.patient_now.load(Relaxed)
+    }
+
     /// Whether the others, left alone, made about as many passages as eager waiters would have.
     pub fn is_brisk(&self, nanos: u64, passages: u32) -> bool {
         passages != 0

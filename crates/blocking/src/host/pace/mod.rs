@@ -8,6 +8,8 @@ mod latch;
 mod luck;
 mod manner;
 mod signal;
+mod watch;
 
 pub use latch::{about_to_block, compete};
 pub use signal::expect_signal;
+pub use watch::first_is_late;
