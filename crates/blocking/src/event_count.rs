@@ -4,7 +4,7 @@
 
 use locks_primitives::{Acquire, Register, Relaxed, Release};
 
-use crate::os::{Os, Timer};
+use crate::os::Os;
 
 const SLEEPERS: u32 = 1;
 
@@ -23,7 +23,7 @@ pub fn try_or_sleep<M: Os, R>(
     M::fence();
     let result = attempt();
     if result.is_none() {
-        M::futex_wait(count, seen | SLEEPERS, None, Timer::Never);
+        M::futex_wait(count, seen | SLEEPERS, None, None);
     }
     result
 }

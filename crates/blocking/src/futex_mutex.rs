@@ -6,7 +6,7 @@ use locks_primitives::{
     Acquire, Algorithm, Anonymous, Break, Cells, Continue, Lock, Register, Release, shared,
 };
 
-use crate::os::{Os, Timer};
+use crate::os::Os;
 
 /// The textbook sleeping mutex, and in essence glibc's.
 ///
@@ -51,7 +51,7 @@ unsafe impl<M: Os> Lock<M> for FutexMutex {
             if M::swap(state, CONTENDED, Acquire) == FREE {
                 return Break(());
             }
-            M::futex_wait(state, CONTENDED, None, Timer::Never);
+            M::futex_wait(state, CONTENDED, None, None);
             Continue(())
         });
     }

@@ -44,9 +44,9 @@ pub mod internal {
     pub use crate::fronted::Fronted;
     pub use crate::host::{Alarm, Clock, about_to_block, rough_now};
     #[cfg(target_os = "linux")]
-    pub use crate::host::{keeping_errno, map, nap};
+    pub use crate::host::{keeping_errno, map, nap, once_for};
     pub use crate::lot::{Bucket, Waiter};
-    pub use crate::os::{CancelPoint, Terms, Timer};
+    pub use crate::os::{CancelPoint, Terms};
     pub use crate::raw::Host;
     pub use crate::seated::{Seated, Seating};
     pub use crate::semaphore::Permits;

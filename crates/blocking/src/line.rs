@@ -8,7 +8,7 @@
 use locks_primitives::{Break, Continue, Relaxed, Value};
 
 use crate::lot::{Claimed, Queue, Waiter, Wish};
-use crate::os::{Os, Terms, Timer};
+use crate::os::{Os, Terms};
 
 /// How a wait in line ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,7 +79,7 @@ pub(crate) fn wait<M: Os>(
             }
             if !settled {
                 // It need not wake when it falls due: only an unlock lets anyone overtake it.
-                me.sleep(terms, Timer::Backstop(due), &withdraw);
+                me.sleep(terms, Some(due), &withdraw);
             }
             Continue(())
         })

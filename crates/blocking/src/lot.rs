@@ -9,7 +9,7 @@ use std::ptr;
 
 use locks_primitives::{Acquire, Bell, Break, Continue, Register, Relaxed, Release, Value, shared};
 
-use crate::os::{Os, Terms, Timer};
+use crate::os::{Os, Terms};
 
 shared! {
     /// The waiters of all the keys that hash alike, in order of arrival.
@@ -141,13 +141,13 @@ impl Waiter {
     pub(crate) fn sleep<M: Os>(
         &self,
         terms: &Terms<M>,
-        timer: Timer<M::Alarm>,
+        backstop: Option<M::Alarm>,
         withdraw: &dyn Fn(),
     ) {
         if M::compare_and_swap(&self.signal, AWAKE, ASLEEP, Relaxed).is_err_and(|s| s != ASLEEP) {
             return;
         }
-        let sleep = || M::futex_wait(&self.signal, ASLEEP, terms.deadline, timer);
+        let sleep = || M::futex_wait(&self.signal, ASLEEP, terms.deadline, backstop);
         match terms.cancel {
             Some(cancel_point) => cancel_point(&sleep, withdraw),
             None => sleep(),
@@ -157,7 +157,7 @@ impl Waiter {
     /// Sleeps until there is news, or gives false at the deadline.
     pub(crate) fn await_news<M: Os>(&self, terms: &Terms<M>, withdraw: &dyn Fn()) -> bool {
         M::repeat((), |()| {
-            self.sleep(terms, Timer::Never, withdraw);
+            self.sleep(terms, None, withdraw);
             match self.has_news::<M>() {
                 false if !terms.expired() => Continue(()),
                 news => Break(news),
@@ -185,7 +185,7 @@ impl Waiter {
         M::repeat((), |()| {
             // An old nudge is no news now. Nobody sends another.
             let _ = M::compare_and_swap(&self.signal, NUDGED, AWAKE, Relaxed);
-            self.sleep::<M>(&Terms::FOREVER, Timer::Never, &|| ());
+            self.sleep::<M>(&Terms::FOREVER, None, &|| ());
             if self.is_granted::<M>() { Break(()) } else { Continue(()) }
         });
     }

@@ -25,13 +25,15 @@ pub unsafe trait Os: ReadModifyWrite {
     #[doc(hidden)]
     fn has_rung(alarm: Self::Alarm) -> bool;
 
-    /// If `word` holds `expected`, sleeps until a wake, the deadline or the timer, or for no reason.
+    /// If `word` holds `expected`, sleeps until a wake, the deadline or the backstop, or for no
+    /// reason. The backstop is a timer that grows with the time since that alarm rang. It matters
+    /// only if [`light_fence`](Self::light_fence) is not a fence.
     #[doc(hidden)]
     fn futex_wait(
         word: &Register<u32>,
         expected: u32,
         deadline: Option<Self::Alarm>,
-        timer: Timer<Self::Alarm>,
+        backstop: Option<Self::Alarm>,
     );
 
     /// Wakes any one sleeper on the register at `address`, which may have been freed.
@@ -46,7 +48,7 @@ pub unsafe trait Os: ReadModifyWrite {
     ///
     /// On hardware it restrains the compiler only, which spares every unlock an atomic instruction.
     /// The read can then miss a waiter who in turn misses the write, still in a store buffer. That
-    /// waiter makes up for it: it [lingers](Self::linger), and then sleeps on a [`Timer`].
+    /// waiter makes up for it: it [lingers](Self::linger), and then sleeps with a backstop.
     #[doc(hidden)]
     fn light_fence();
 
@@ -100,16 +102,6 @@ pub unsafe trait Os: ReadModifyWrite {
     fn generation() -> u32 {
         0
     }
-}
-
-/// What ends a sleep that nobody wakes, besides the caller's deadline.
-#[derive(Clone, Copy, Debug)]
-pub enum Timer<A> {
-    /// Nothing.
-    Never,
-    /// A timer that grows with the time since this alarm rang. It matters only if
-    /// [`Os::light_fence`] is not a fence.
-    Backstop(A),
 }
 
 /// Runs `sleep` so that the thread can be cancelled in it, and if it is, runs `withdraw`.

@@ -15,11 +15,9 @@ use super::table;
 struct Page {
     /// Zero until this process has been noticed, and for ever on a page that is never wiped.
     generation: AtomicU32,
-    /// The process that has been noticed, with `BUSY` while a thread is doing that.
+    /// The process that has been noticed.
     process: AtomicU32,
 }
-
-const BUSY: u32 = 1 << 31;
 
 static UNMAPPED: Page = Page { generation: AtomicU32::new(0), process: AtomicU32::new(0) };
 static NEVER_WIPED: Page = Page { generation: AtomicU32::new(0), process: AtomicU32::new(0) };
@@ -52,22 +50,32 @@ fn notice() -> u32 {
     let page = page();
     let wiped = !ptr::eq(page, &NEVER_WIPED);
     let me = if wiped { 1 } else { std::process::id() };
-    loop {
-        let seen = page.process.load(Acquire);
-        if seen == me {
-            return LATEST.load(Relaxed);
+    once_for(me, &page.process, || {
+        let parent = LATEST.fetch_add(1, Relaxed);
+        if parent != 0 {
+            table::clear();
         }
-        if seen == me | BUSY {
+        if wiped {
+            page.generation.store(parent + 1, Release);
+        }
+    });
+    LATEST.load(Relaxed)
+}
+
+/// Has one thread of the process that is numbered `process` run `set_up`, while the others wait.
+/// `done` then holds that number. A set-up that a fork cut short does not hold up the child.
+#[inline]
+pub fn once_for(process: u32, done: &AtomicU32, set_up: impl Fn()) {
+    const BUSY: u32 = 1 << 31;
+    loop {
+        let seen = done.load(Acquire);
+        if seen == process {
+            return;
+        } else if seen == process | BUSY {
             sys::nap(20_000);
-        } else if page.process.compare_exchange(seen, me | BUSY, Acquire, Relaxed).is_ok() {
-            let parent = LATEST.fetch_add(1, Relaxed);
-            if parent != 0 {
-                table::clear();
-            }
-            if wiped {
-                page.generation.store(parent + 1, Release);
-            }
-            page.process.store(me, Release);
+        } else if done.compare_exchange(seen, process | BUSY, Acquire, Relaxed).is_ok() {
+            set_up();
+            done.store(process, Release);
         }
     }
 }

@@ -20,8 +20,10 @@ use std::sync::atomic::{Ordering, compiler_fence};
 use locks_primitives::{Bell, Latch, Rank, Register, Shared, Wait};
 
 use crate::lot::{Bucket, Waiter};
-use crate::os::{Os, Timer};
+use crate::os::Os;
 pub use clock::{Alarm, Clock, rough_now};
+#[cfg(target_os = "linux")]
+pub use fork::once_for;
 pub use pace::about_to_block;
 #[cfg(target_os = "linux")]
 pub use sys::{keeping_errno, map, nap};
@@ -93,13 +95,9 @@ unsafe impl<W: Wait> Os for W {
         word: &Register<u32>,
         expected: u32,
         deadline: Option<Alarm>,
-        timer: Timer<Alarm>,
+        backstop: Option<Alarm>,
     ) {
-        let timeout = match timer {
-            Timer::Never => None,
-            Timer::Backstop(alarm) => Some(alarm.backstop()),
-        };
-        sys::futex_wait(word, expected, clock::earlier(deadline, timeout));
+        sys::futex_wait(word, expected, clock::earlier(deadline, backstop.map(Alarm::backstop)));
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use locks_blocking::Os;
-use locks_blocking::internal::{Bucket, Timer, Waiter};
+use locks_blocking::internal::{Bucket, Waiter};
 use locks_primitives::{
     Bell, Break, Continue, Latch, Ordering, Rank, ReadModifyWrite, ReadWrite, Register, Shared,
     Value,
@@ -223,10 +223,10 @@ unsafe impl Os for Model {
         word: &Register<u32>,
         expected: u32,
         deadline: Option<Alarm>,
-        timer: Timer<Alarm>,
+        backstop: Option<Alarm>,
     ) {
         // Without store buffers a light fence is a fence, and the backstop would hide bugs.
-        let backstop = matches!(timer, Timer::Backstop(_)) && has_store_buffers();
+        let backstop = backstop.is_some() && has_store_buffers();
         perform(Op::FutexWait { register: word.address(), expected });
         perform(Op::Wake { alarms: deadline.map_or(0, |alarm| alarm.0), backstop });
     }

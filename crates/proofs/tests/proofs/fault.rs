@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::panic::Location;
 
 use locks_blocking::Os;
-use locks_blocking::internal::{Bucket, Timer, Waiter};
+use locks_blocking::internal::{Bucket, Waiter};
 use locks_primitives::{
     AcqRel, Acquire, Bell, ControlFlow, Latch, Ordering, Rank, ReadModifyWrite, ReadWrite,
     Register, Relaxed, Release, Value,
@@ -173,7 +173,7 @@ unsafe impl<M: Os> Os for Faulty<M> {
         M::has_rung(alarm)
     }
 
-    fn futex_wait(word: &Register<u32>, is: u32, until: Option<M::Alarm>, timer: Timer<M::Alarm>) {
+    fn futex_wait(word: &Register<u32>, is: u32, until: Option<M::Alarm>, timer: Option<M::Alarm>) {
         M::futex_wait(word, is, until, timer);
     }
 

@@ -9,7 +9,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use locks_blocking::Os;
-use locks_blocking::internal::{Bucket, Timer, Waiter};
+use locks_blocking::internal::{Bucket, Waiter};
 use locks_primitives::{
     AcqRel, Acquire, Bell, Ordering, Path, ReadModifyWrite, ReadWrite, Register, Relaxed, Shared,
     Value,
@@ -244,7 +244,7 @@ unsafe impl Os for Loom {
         })
     }
 
-    fn futex_wait(word: &Register<u32>, is: u32, deadline: Option<usize>, _: Timer<usize>) {
+    fn futex_wait(word: &Register<u32>, is: u32, deadline: Option<usize>, _: Option<usize>) {
         slot(&KERNEL).value.fetch_add(1, Relaxed);
         // The kernel sees the latest value, as an update does.
         if Self::fetch_add(word, 0, Relaxed) != is {

@@ -7,10 +7,10 @@
 use std::cell::UnsafeCell;
 use std::ffi::c_int;
 use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Acquire;
 
 use libc::{EINVAL, pthread_cond_t, pthread_mutex_t, timespec};
-use locks_blocking::internal::nap;
+use locks_blocking::internal::once_for;
 use locks_blocking::{Os, Park};
 
 use super::glibc::GLIBC;
@@ -20,14 +20,12 @@ use crate::deadline::Deadline;
 
 struct Proxy {
     mutex: UnsafeCell<pthread_mutex_t>,
-    /// The process that has set it up, with `BUSY` during that. A parent's may be locked for good.
+    /// The process that has set it up. A parent's may be locked for good.
     generation: AtomicU32,
 }
 
 // SAFETY: one thread resets the mutex before any other of its process uses it, through glibc.
 unsafe impl Sync for Proxy {}
-
-const BUSY: u32 = 1 << 31;
 
 static PROXY: Proxy = Proxy {
     mutex: UnsafeCell::new(libc::PTHREAD_MUTEX_INITIALIZER),
@@ -36,19 +34,11 @@ static PROXY: Proxy = Proxy {
 
 impl Proxy {
     fn set_up(&self) -> *mut pthread_mutex_t {
-        let now = Park::generation();
-        loop {
-            let seen = self.generation.load(Acquire);
-            if seen == now {
-                return self.mutex.get();
-            } else if seen == now | BUSY {
-                nap(20_000);
-            } else if self.generation.compare_exchange(seen, now | BUSY, Acquire, Relaxed).is_ok() {
-                // SAFETY: we won the right to reset it.
-                unsafe { self.mutex.get().write(libc::PTHREAD_MUTEX_INITIALIZER) };
-                self.generation.store(now, Release);
-            }
-        }
+        once_for(Park::generation(), &self.generation, || {
+            // SAFETY: no other thread of this process uses the mutex until this has returned.
+            unsafe { self.mutex.get().write(libc::PTHREAD_MUTEX_INITIALIZER) };
+        });
+        self.mutex.get()
     }
 
     /// Waits until every waiter that has given up its mutex is known to glibc.
