@@ -58,7 +58,7 @@ pub struct Mutex {
     /// | 8..32  | Or else [`Library::OWN_BITS`].                                  |
     /// | all    | Destroyed.                                                      |
     kind: AtomicU32,
-    /// The thread that holds a mutex that is not normal.
+    /// The thread that holds the mutex, or `SOMEONE` if it is a normal one.
     owner: AtomicU32,
     borrowed: Register<u64>,
     /// The owner's locks beyond the first.
@@ -72,6 +72,9 @@ const _: () = assert!(size_of::<Mutex>() == 40 && std::mem::offset_of!(Mutex, ki
 const GLIBC_KINDS: u32 = 0xf0;
 const CHOICE_SHIFT: u32 = 16;
 const DESTROYED: u32 = u32::MAX;
+/// Lets `unlock` know that a normal mutex is held without reading the byte that `lock` has just
+/// swapped, which on Intel's processors would add a third to a short passage.
+const SOMEONE: u32 = u32::MAX;
 /// It was unlocked while free, after which glibc refuses to destroy a mutex.
 const OVER_UNLOCKED: u32 = 1 << 31;
 
@@ -205,7 +208,11 @@ impl<'a, L: Library> Of<'a, L> {
         if !self.is_usual() {
             return self.lock_unusual();
         }
-        if self.mutex.adaptive().try_fast::<Park>() { 0 } else { self.lock_usual_contended() }
+        if !self.mutex.adaptive().try_fast::<Park>() {
+            return self.lock_usual_contended();
+        }
+        self.mutex.owner.store(SOMEONE, Relaxed);
+        0
     }
 
     #[cold]
@@ -215,6 +222,7 @@ impl<'a, L: Library> Of<'a, L> {
             let terms = Terms { deadline: None, cancel: Some(sleep) };
             L::contended(self.mutex, || self.mutex.adaptive().lock_contended::<Park>(&terms))
         });
+        self.mutex.owner.store(SOMEONE, Relaxed);
         0
     }
 
@@ -242,8 +250,8 @@ impl<'a, L: Library> Of<'a, L> {
             (Server::Nobody, _) => return EINVAL,
         };
         let Mutex { owner, depth, .. } = self.mutex;
-        let me = if of_type == Type::Normal { 0 } else { thread_id::current() };
-        if me != 0 && owner.load(Relaxed) == me {
+        let me = if of_type == Type::Normal { SOMEONE } else { thread_id::current() };
+        if of_type != Type::Normal && owner.load(Relaxed) == me {
             return match (of_type, patience, depth.load(Relaxed)) {
                 (Type::ErrorCheck, Patience::None, _) => EBUSY,
                 (Type::ErrorCheck, ..) => EDEADLK,
@@ -260,9 +268,7 @@ impl<'a, L: Library> Of<'a, L> {
                 return code;
             }
         }
-        if me != 0 {
-            owner.store(me, Relaxed);
-        }
+        owner.store(me, Relaxed);
         0
     }
 
@@ -280,11 +286,11 @@ impl<'a, L: Library> Of<'a, L> {
     /// `pthread_mutex_unlock`.
     #[inline]
     pub fn unlock(self) -> c_int {
-        let lock = as_lock(self.mutex.adaptive());
-        if !self.is_usual() || !lock.is_locked() {
+        if !self.is_usual() || self.mutex.owner.load(Relaxed) == 0 {
             return self.unlock_unusual();
         }
-        lock.unlock();
+        self.mutex.owner.store(0, Relaxed);
+        as_lock(self.mutex.adaptive()).unlock();
         0
     }
 
@@ -309,8 +315,8 @@ impl<'a, L: Library> Of<'a, L> {
                 depth.store(fewer, Relaxed);
                 return 0;
             }
-            owner.store(0, Relaxed);
         }
+        owner.store(0, Relaxed);
         with_lock!(self.mutex, engine, |lock| if lock.is_locked() {
             lock.unlock()
         } else {
