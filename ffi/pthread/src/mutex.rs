@@ -73,7 +73,7 @@ const GLIBC_KINDS: u32 = 0xf0;
 const CHOICE_SHIFT: u32 = 16;
 const DESTROYED: u32 = u32::MAX;
 /// Lets `unlock` know that a normal mutex is held without reading the byte that `lock` has just
-/// swapped, which on Intel's processors would add a third to a short passage.
+/// swapped, which on Intel's processors would add a fifth to a short passage.
 const SOMEONE: u32 = u32::MAX;
 /// It was unlocked while free, after which glibc refuses to destroy a mutex.
 const OVER_UNLOCKED: u32 = 1 << 31;
