@@ -22,7 +22,9 @@ static void with_waiters(void (*meanwhile)(void)) {
 }
 static void fork_twice(void) {
   for (int again = 0; again < 2; again++) {
+    LOCK(&m); /* So that no waiter vanishes while it holds the mutex. */
     pid_t pid = fork_child();
+    UNLOCK(&m);
     if (pid == 0) {
       pthread_t t[WAYS];
       OK(pthread_barrier_init(&all_running, NULL, WAYS));
