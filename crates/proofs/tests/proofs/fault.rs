@@ -173,8 +173,13 @@ unsafe impl<M: Os> Os for Faulty<M> {
         M::has_rung(alarm)
     }
 
-    fn futex_wait(word: &Register<u32>, is: u32, until: Option<M::Alarm>, timer: Option<M::Alarm>) {
-        M::futex_wait(word, is, until, timer);
+    fn futex_wait(
+        word: &Register<u32>,
+        is: u32,
+        until: Option<M::Alarm>,
+        backstop: Option<M::Alarm>,
+    ) {
+        M::futex_wait(word, is, until, backstop);
     }
 
     #[track_caller]
