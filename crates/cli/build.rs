@@ -12,6 +12,9 @@ use std::{env, fs};
 /// Each of these is the package `locks-NAME` in `ffi/NAME`, and is named in `Cargo.toml` too.
 const CARRIED: &[&str] = &["preload", "profile"];
 
+/// The variable that may name a folder in which they are already built.
+const PREBUILT: &str = "LOCKS_CARRIED_FROM";
+
 fn main() {
     let out = PathBuf::from(var("OUT_DIR"));
     let here = PathBuf::from(var("CARGO_MANIFEST_DIR"));
@@ -20,12 +23,20 @@ fn main() {
     let target_dir = shared_target_dir(&out);
 
     println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rerun-if-env-changed={PREBUILT}");
     let mut constants = String::new();
     for name in CARRIED {
-        let built = build(name, &workspace, &target_dir);
-        if let Some(root) = checkout {
-            watch_sources(&built, root, &target_dir);
-        }
+        let built = if let Some(folder) = env::var_os(PREBUILT) {
+            let built = Path::new(&folder).join(format!("liblocks_{name}.so"));
+            println!("cargo::rerun-if-changed={}", built.display());
+            built
+        } else {
+            let built = build(name, &workspace, &target_dir);
+            if let Some(root) = checkout {
+                watch_sources(&built, root, &target_dir);
+            }
+            built
+        };
         let file = built.file_name().expect("a library has a name");
         let bytes = fs::read(&built).expect("cargo built the library");
         let mut digest = DefaultHasher::new();

@@ -136,6 +136,17 @@ pub fn is_real_time() -> bool {
     start_up::is_real_time()
 }
 
+pub fn ask_is_real_time() -> bool {
+    // SAFETY: it has no precondition.
+    match keeping_errno(|| unsafe { syscall(libc::SYS_sched_getscheduler, 0) }) as libc::c_int {
+        ..0 => is_real_time(),
+        policy => matches!(
+            policy & !libc::SCHED_RESET_ON_FORK,
+            libc::SCHED_FIFO | libc::SCHED_RR | libc::SCHED_DEADLINE
+        ),
+    }
+}
+
 /// New zeroed pages.
 pub fn map(bytes: usize) -> Option<NonNull<u8>> {
     let access = libc::PROT_READ | libc::PROT_WRITE;

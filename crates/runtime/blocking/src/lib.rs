@@ -13,7 +13,6 @@
 //! ```
 
 // What the primitives stand on.
-mod kernel;
 mod os;
 mod policy;
 
@@ -39,6 +38,8 @@ mod raw;
 mod raw_rwlock;
 mod ways;
 
+use locks_kernel as kernel;
+
 pub use adaptive::Adaptive;
 pub use futex_mutex::FutexMutex;
 pub use os::Os;
@@ -57,7 +58,6 @@ pub mod internal {
     pub use crate::bells::{EventCount, ring as ring_bell, wait as wait_for_bell};
     pub use crate::condition::{Condition, Waited};
     pub use crate::condvar::{OrderedCondition, TwoMutexes};
-    pub use crate::kernel::*;
     pub use crate::once::OnceWord;
     pub use crate::os::{Cancellation, Limit, NoCancellation, expired};
     pub use crate::policy::{Backstop, Contended, Contender, Learned, Learner, Policy, Tables};
@@ -69,4 +69,5 @@ pub mod internal {
     pub use crate::semaphore::Permits;
     pub use crate::spin_lock::SpinLock;
     pub use crate::wait_queue::Waiter;
+    pub use locks_kernel::*;
 }

@@ -62,6 +62,12 @@ impl Kernel for Native {
         sys::is_real_time()
     }
 
+    #[cfg(all(target_os = "linux", not(miri)))]
+    #[inline]
+    fn ask_is_real_time() -> bool {
+        sys::ask_is_real_time()
+    }
+
     #[inline]
     fn resources() -> Resources {
         sys::resources()

@@ -12,14 +12,14 @@ pub mod descriptor;
 mod fork;
 mod native;
 #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
-pub(crate) mod numa;
+pub mod numa;
 #[cfg(all(target_os = "linux", not(miri)))]
 mod start_up;
 #[cfg(all(target_os = "linux", not(miri)))]
-#[path = "kernel/linux.rs"]
+#[path = "linux.rs"]
 mod sys;
 #[cfg(not(all(target_os = "linux", not(miri))))]
-#[path = "kernel/portable.rs"]
+#[path = "portable.rs"]
 mod sys;
 
 use locks_primitives::{Register, Shared, Value};
@@ -110,6 +110,13 @@ pub trait Kernel: 'static {
     /// Whether the caller is known to have a real-time priority.
     fn is_real_time() -> bool {
         false
+    }
+
+    /// Asks the scheduler whether the caller has a real-time policy (`SCHED_FIFO`, `SCHED_RR` or
+    /// `SCHED_DEADLINE`), however it came by it. That takes a system call. Where the call may be
+    /// forbidden, this is [`is_real_time`](Self::is_real_time).
+    fn ask_is_real_time() -> bool {
+        Self::is_real_time()
     }
 
     /// What the process may use.
