@@ -23,6 +23,7 @@ int main(void) {
     EQ(priority(), 1);
   } else {
     EQ(pthread_mutex_lock(&m), EINVAL);
+    SKIP("no right to real-time scheduling");
   }
   OK(pthread_mutex_destroy(&m));
 }

@@ -71,7 +71,7 @@ static inline void check_mixes_with(int traits, void (*check)(struct mix *)) {
    thread real-time. */
 static inline void check_every_mix(void (*check)(struct mix *)) {
   for (int traits = 0; traits < PROTECT; traits++) check_mixes_with(traits, check);
-  if (!become_real_time()) return;
+  if (!become_real_time()) SKIP("priority ceilings need the right to real-time scheduling");
   check_mixes_with(PROTECT, check);
   check_mixes_with(PROTECT | SHARED, check);
 }

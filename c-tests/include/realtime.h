@@ -9,10 +9,10 @@ static inline int try_priority_(int priority) {
   return pthread_setschedparam(pthread_self(), SCHED_FIFO, &(struct sched_param){priority});
 }
 static inline void set_priority(int priority) { OK(try_priority_(priority)); }
-/* Makes the caller the highest thread. Without the privilege there is nothing to check. */
+/* Makes the caller the highest thread. Without the privilege the case is skipped. */
 static inline void lead_or_exit(void) {
   pin();
-  if (try_priority_(HIGHEST)) exit(0);
+  if (try_priority_(HIGHEST)) SKIP("no right to real-time scheduling");
 }
 
 /* A thread of middle priority that keeps the lower ones off the CPU until `done`. It gives up after

@@ -28,6 +28,10 @@ static inline void confine(struct sock_filter *rules, int count) {
   OK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0));
   OK(prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program));
 }
+static inline void forbid(int call) {
+  struct sock_filter rules[] = {LOAD(nr), WHEN(call, SECCOMP_RET_TRAP), ANSWER(SECCOMP_RET_ALLOW)};
+  confine(rules, COUNT(rules));
+}
 static inline void allow_only_futex_and_yield(void) {
   struct sock_filter rules[] = {LOAD(nr), ALLOW(futex), ALLOW(sched_yield), ALLOW_CHECKS,
                                 ANSWER(SECCOMP_RET_TRAP)};

@@ -5,9 +5,11 @@
 mod libraries;
 mod process;
 mod program;
+mod skip;
 mod target;
 
 pub use libraries::{preload, preloaded, release_dir};
 pub use process::{Outcome, run};
 pub use program::Program;
+pub use skip::skip;
 pub use target::{command, is_emulated};

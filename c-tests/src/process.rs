@@ -32,6 +32,11 @@ impl Outcome {
         self.code() == Some(0) && self.stdout.is_empty() && self.stderr.is_empty()
     }
 
+    /// The reason that it printed, if it exited with 77 to say that it cannot run here.
+    pub fn skipped(&self) -> Option<&str> {
+        (self.code() == Some(77)).then(|| self.stderr.trim())
+    }
+
     /// Panics unless it exited with 0.
     #[track_caller]
     pub fn expect_success(self) -> Self {

@@ -9,12 +9,13 @@ use std::time::Duration;
 use std::{env, fs, thread};
 
 use libtest_mimic::{Arguments, Completion, Failed, Trial};
-use locks_c_tests::{Outcome, Program, command, is_emulated, preloaded, run};
+use locks_c_tests::{Outcome, Program, command, is_emulated, preloaded, run, skip};
 use locks_catalog::{Name, Progress};
 
 const LIMIT: Duration = Duration::from_secs(60);
 const ALWAYS: [&str; 3] = ["adaptive", "mcs", "fast:tournament:peterson"];
-const IN_ROTATION: usize = 3;
+/// Each case also runs under so many of the other locks.
+const OTHERS: usize = 3;
 
 // Each of these lists has the starts of names.
 
@@ -135,10 +136,19 @@ impl Case {
         let program = Program::new(&self.source).build();
         let fails_on_glibc = || (self.run)(&program, None).is_err();
         if is_emulated() && self.applies(None) && *self.fails_on_glibc.get_or_init(fails_on_glibc) {
-            return Ok(Completion::ignored_with("fails on plain glibc under the emulator"));
+            return Ok(self.skipped(lock, "fails on plain glibc under the emulator"));
         }
-        (self.run)(&program, lock)?;
-        Ok(Completion::Completed)
+        let Err(outcome) = (self.run)(&program, lock) else { return Ok(Completion::Completed) };
+        outcome.skipped().map(|why| self.skipped(lock, why)).ok_or_else(|| (&outcome).into())
+    }
+
+    fn skipped(&self, lock: Lock, why: &str) -> Completion {
+        skip(&self.title(lock), why);
+        Completion::ignored_with(why)
+    }
+
+    fn title(&self, lock: Lock) -> String {
+        format!("{}::{}", lock.map_or("glibc", Name::as_str), self.name)
     }
 }
 
@@ -199,23 +209,18 @@ fn parse(name: &str) -> Name {
     Name::parse(name).unwrap_or_else(|why| panic!("LOCKS_TEST_LOCKS: {why}"))
 }
 
-/// A few of the other locks, spread over the catalog, and always the same for one commit.
-fn rotation() -> Vec<Name> {
-    let mut git = Command::new("git");
-    let head = git.args(["-C", env!("CARGO_MANIFEST_DIR"), "rev-parse", "HEAD"]).output().ok();
-    let start = head
-        .and_then(|head| {
-            usize::from_str_radix(str::from_utf8(head.stdout.get(..7)?).ok()?, 16).ok()
-        })
-        .unwrap_or(0);
+/// A few of the other locks, picked by the case's name: every run makes the same tests, and
+/// together the cases reach the whole catalog.
+fn others(case: &Case) -> Vec<Name> {
+    let start: usize = case.name.bytes().map(usize::from).sum();
     let others: Vec<_> = Name::all().filter(|name| !ALWAYS.contains(&name.as_str())).collect();
-    let stride = others.len() / IN_ROTATION;
-    (0..IN_ROTATION).map(|i| others[(start + i * stride) % others.len()]).collect()
+    let stride = others.len() / OTHERS;
+    (0..OTHERS).map(|i| others[(start + i * stride) % others.len()]).collect()
 }
 
-fn locks() -> Vec<Lock> {
+fn locks(case: &Case) -> Vec<Lock> {
     let Ok(choice) = env::var("LOCKS_TEST_LOCKS") else {
-        return ALWAYS.map(parse).into_iter().chain(rotation()).map(Some).collect();
+        return ALWAYS.map(parse).into_iter().chain(others(case)).map(Some).collect();
     };
     let meaning = |word| match word {
         "glibc" => vec![None],
@@ -231,15 +236,15 @@ fn main() -> std::process::ExitCode {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     arguments.test_threads.get_or_insert(2 * cores);
 
-    let cases: Vec<_> = cases().into_iter().map(Arc::new).collect();
     let mut trials = Vec::new();
-    for lock in locks() {
-        for case in cases.iter().filter(|case| case.applies(lock)).cloned() {
-            let name = format!("{}::{}", lock.map_or("glibc", Name::as_str), case.name);
-            let is_slow = case.name == SLOW;
-            let trial = Trial::ignorable_test(name, move || case.check(lock));
+    for case in cases().into_iter().map(Arc::new) {
+        for lock in locks(&case).into_iter().filter(|&lock| case.applies(lock)) {
+            let (is_slow, case) = (case.name == SLOW, Arc::clone(&case));
+            let trial = Trial::ignorable_test(case.title(lock), move || case.check(lock));
             trials.push(trial.with_ignored_flag(is_slow));
         }
     }
+    // Neighbours are then different programs, and none waits for another's compiler.
+    trials.sort_by(|a, b| a.name().cmp(b.name()));
     libtest_mimic::run(&arguments, trials).exit_code()
 }
