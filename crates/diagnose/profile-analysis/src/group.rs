@@ -51,7 +51,7 @@ fn is_held(lock: &Lock) -> bool {
     match lock.id.kind {
         Kind::Mutex | Kind::Rwlock | Kind::Spinlock => true,
         Kind::Semaphore => lock.hold.is_some(),
-        Kind::Barrier | Kind::Condition => false,
+        _ => false,
     }
 }
 

@@ -1,5 +1,5 @@
 //! A finished profile, which is also the saved format. `docs/profile-format.md` describes each
-//! field. Those with a default came with version 2.
+//! field. Those with a default came after version 1.
 
 #![allow(missing_docs)]
 
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 pub const FORMAT: &str = "locks-profile";
 /// Changes when an older reader would misread a file. New fields alone do not change it.
-pub const VERSION: u64 = 2;
+pub const VERSION: u64 = 3;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Profile {
@@ -19,6 +19,8 @@ pub struct Profile {
     pub lock: String,
     /// The process, if this is a window on one that was running already.
     pub pid: Option<u32>,
+    /// The number of looks at the threads, if the whole profile is made of those.
+    pub samples: Option<u64>,
     pub exit_code: Option<i32>,
     pub signal: Option<i32>,
     pub children_still_running: bool,
@@ -80,6 +82,19 @@ pub enum Kind {
     Semaphore,
     Barrier,
     Condition,
+    /// A word that is slept on past pthread. This and the rest are known from samples only.
+    Futex,
+    /// CPython's global interpreter lock.
+    Gil,
+    /// A `threading.Lock`, or what is built on one.
+    PythonLock,
+    /// What Java's `synchronized` takes.
+    Monitor,
+    /// What `java.util.concurrent` sleeps on.
+    Park,
+    /// libgomp's waiting, spun or slept.
+    #[serde(rename = "openmp")]
+    OpenMp,
 }
 
 /// Which lock, or which group of them.
@@ -105,6 +120,11 @@ pub struct Lock {
     pub id: Identity,
     #[serde(default = "one")]
     pub locks: u64,
+    /// Its figures come from looks at the threads, and it has no acquisitions or holds.
+    #[serde(default)]
+    pub sampled: bool,
+    /// If it is sampled and its holders are known: the waiting during which the holder slept.
+    pub holder_asleep_ns: Option<u64>,
     pub acquisitions: u64,
     #[serde(default)]
     pub reads: u64,

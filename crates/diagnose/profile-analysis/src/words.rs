@@ -103,6 +103,12 @@ impl Kind {
             Kind::Semaphore => "semaphore",
             Kind::Barrier => "barrier",
             Kind::Condition => "condition variable",
+            Kind::Futex => "bare futex",
+            Kind::Gil => "GIL",
+            Kind::PythonLock => "Python lock",
+            Kind::Monitor => "Java monitor",
+            Kind::Park => "Java park",
+            Kind::OpenMp => "OpenMP wait",
         }
     }
 }

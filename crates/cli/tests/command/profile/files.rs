@@ -27,7 +27,7 @@ fn a_damaged_or_newer_file_is_refused() {
         ("<html>", "it is not a profile"),
         (r#"{"version": 1}"#, "it is not a profile"),
         (&good[..good.len() / 2], "it is damaged: EOF"),
-        (&good.replace(r#""version":2"#, r#""version":3"#), "format version 3"),
+        (&good.replace(r#""version":3"#, r#""version":4"#), "format version 4"),
         (&good.replace(r#""wait_ns":"#, r#""wait_ns":-"#), "it is damaged"),
         (&good.replace(r#""frames":[0"#, r#""frames":[9999"#), "there is no frame 9999"),
     ] {
