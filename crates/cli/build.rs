@@ -1,7 +1,7 @@
 //! Builds the shared libraries that the command carries inside it.
 //!
 //! `cargo install` installs executables only, and stable cargo cannot depend on a `cdylib`, so
-//! this script runs a second cargo. Each library becomes a constant in `launch::carried`.
+//! this script runs a second cargo. Each library becomes a constant in `carried`.
 
 use std::fmt::Write as _;
 use std::hash::{DefaultHasher, Hasher};

@@ -8,8 +8,7 @@ use anyhow::{Context, Result};
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::launch::carried;
-use crate::{Cli, output};
+use crate::{Cli, carried, output};
 
 #[derive(clap::Subcommand)]
 pub enum What {

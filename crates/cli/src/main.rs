@@ -2,22 +2,22 @@
 
 mod arguments;
 mod bench;
+mod carried;
 mod check;
 mod companions;
 mod generate;
-mod launch;
 mod list;
 mod output;
 mod profile;
 mod run;
 mod show;
 mod status;
-mod supervise;
 mod tune;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use locks_launch::{CannotRun, OWN_ERROR};
 
 /// Run programs on a faster mutex, and find out which lock suits them
 #[derive(Parser)]
@@ -84,12 +84,12 @@ const WRAPPERS: &[&str] = &["run", "profile"];
 
 fn main() -> ExitCode {
     let wraps = std::env::args_os().nth(1).is_some_and(|word| WRAPPERS.iter().any(|w| word == *w));
-    let (bad_usage, failure) = if wraps { (launch::OWN_ERROR, launch::OWN_ERROR) } else { (2, 1) };
+    let (bad_usage, failure) = if wraps { (OWN_ERROR, OWN_ERROR) } else { (2, 1) };
     match Cli::try_parse().map(|cli| cli.command.run()) {
         Ok(Ok(status)) => status,
         Ok(Err(error)) => {
             output::tell(format_args!("{error:#}"));
-            error.downcast_ref().map_or(failure, launch::CannotRun::status).into()
+            error.downcast_ref().map_or(failure, CannotRun::status).into()
         }
         Err(usage) => {
             let _ = usage.print();

@@ -1,14 +1,16 @@
 //! `locks run`: becomes the program, with the preload in its environment.
 
+use std::ffi::OsString;
 use std::process::{Command, ExitCode};
 
 use anyhow::Result;
 use locks_catalog::Name;
+use locks_launch::{Library, Program, remove_preload};
 use locks_primitives::MAX_PROCESSES;
 use locks_pthread::interpose::{Families, means_off};
 
-use crate::arguments;
-use crate::launch::{Library, Preload, Program, carried, remove_preload};
+use crate::output::warn;
+use crate::{arguments, carried};
 
 #[derive(clap::Args)]
 #[command(after_help = "The exit status is the program's, or 125 for an error of `locks` itself, \
@@ -34,7 +36,29 @@ pub struct Args {
     #[arg(long)]
     profile: bool,
     #[command(flatten)]
-    program: Program,
+    program: Words,
+}
+
+/// A program and its arguments. Flatten it into a subcommand's arguments, last.
+#[derive(clap::Args)]
+pub struct Words {
+    /// The program to run, and its arguments
+    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
+    #[arg(value_hint = clap::ValueHint::CommandWithArguments)]
+    words: Vec<OsString>,
+}
+
+impl Words {
+    pub fn program(&self) -> Program {
+        Program::new(self.words.clone())
+    }
+}
+
+/// Warns if the loader will not preload anything into `program`.
+pub fn warn_if_out_of_reach(program: &Program) {
+    if let Some(obstacle) = program.obstacle() {
+        warn(format_args!("{obstacle}, so the preload cannot take effect in it"));
+    }
 }
 
 /// `None` is glibc. Without the alias, clap would take the argument to be optional.
@@ -70,7 +94,7 @@ struct Seats {
 impl Choice {
     /// Makes `command` load `library` and run on this lock.
     pub fn apply(&self, library: &Library, command: &mut Command) -> Result<()> {
-        Preload::of(library)?.apply(command, self.lock.as_str());
+        carried::preload(library)?.apply(command, self.lock.as_str());
         command.envs(self.seats.seats.map(|seats| ("LOCKS_SEATS", seats.to_string())));
         Ok(())
     }
@@ -78,6 +102,7 @@ impl Choice {
 
 pub fn main(args: Args) -> Result<ExitCode> {
     let Args { lock, seats, replace, spin, no_children, profile, program } = args;
+    let program = program.program();
     let mut command = program.command();
     let Some(lock) = lock else {
         anyhow::ensure!(!profile, "--profile needs the preload, which the lock `glibc` turns off");
@@ -91,10 +116,10 @@ pub fn main(args: Args) -> Result<ExitCode> {
     Choice { lock, seats }.apply(library, &mut command)?;
     command.envs(replace.map(|families| ("LOCKS_REPLACE", families.to_string())));
     command.envs(spin.map(|switch| ("LOCKS_SPIN", switch.to_ascii_lowercase())));
-    program.warn_if_out_of_reach();
+    warn_if_out_of_reach(&program);
     if no_children {
         // The preload takes itself out of the environment, but only in a program that loads it.
-        match program.is_out_of_reach() {
+        match program.obstacle().is_some() {
             true => remove_preload(&mut command),
             false => _ = command.env("LOCKS_CHILDREN", "off"),
         }

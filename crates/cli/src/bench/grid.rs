@@ -6,13 +6,14 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail, ensure};
 use locks_catalog::Name;
+use locks_launch::supervise;
 use locks_simulator::workload::{Section, Workload};
 use locks_simulator::{MAX_THREADS, Subject};
 
 use super::plot;
 use super::results::{Cell, Results};
 use crate::arguments::{self, Locks, distinct};
-use crate::{output, supervise};
+use crate::output;
 
 #[derive(clap::Args)]
 pub struct Grid {

@@ -12,14 +12,16 @@ use std::time::Duration;
 use std::{env, thread};
 
 use anyhow::{Context, Error, Result, bail, ensure};
+use locks_launch::Preload;
+use locks_launch::supervise;
 use locks_simulator::Subject;
 use locks_simulator::workload::{Section, Workload};
 
 use self::grid::Grid;
 use self::results::{Cell, Results, Sample};
 use self::worker::Tally;
-use crate::launch::{Preload, carried};
-use crate::{arguments, output, supervise};
+use crate::carried;
+use crate::{arguments, output};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,7 +48,7 @@ pub fn main(args: Args) -> Result<ExitCode> {
 fn measure_all(args: &Args, cells: &mut [Cell]) -> Result<()> {
     let bench = Bench {
         executable: env::current_exe().context("cannot find this executable")?,
-        preload: Preload::of(&carried::PRELOAD)?,
+        preload: carried::preload(&carried::PRELOAD)?,
         workload: args.grid.workload(),
         time: args.time,
     };

@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 use std::{mem, process, thread};
 
 use anyhow::Result;
+use locks_launch::supervise;
 use locks_simulator::Pthread;
 use locks_simulator::workload::{Run, Section, Workload};
 use locks_status::PreloadState;
 use serde::{Deserialize, Serialize};
 
-use crate::{output, supervise};
+use crate::output;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -17,15 +17,15 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use locks_catalog::Name;
+use locks_launch::{Library, OWN_ERROR, Program};
 use locks_profile_analysis::report::{html, pprof, text};
 use locks_profile_analysis::{Profile, Recorder, Scope, Segment, Symbolizer};
 use locks_profile_layout::{READY, VARIABLE};
 
 use self::destination::Destination;
 use self::window::Window;
-use crate::launch::{Library, OWN_ERROR, Program, carried};
-use crate::run::Choice;
-use crate::{arguments, output};
+use crate::run::{Choice, Words, warn_if_out_of_reach};
+use crate::{arguments, carried, output};
 
 const DEFAULT_WINDOW: Duration = Duration::from_secs(10);
 
@@ -61,7 +61,7 @@ pub struct Args {
     #[arg(long)]
     no_stacks: bool,
     #[command(flatten)]
-    program: Option<Program>,
+    program: Option<Words>,
 }
 
 #[derive(clap::Args)]
@@ -160,7 +160,7 @@ pub fn make_ready(command: &mut Command) -> &'static Library {
 pub fn main(args: Args) -> Result<ExitCode> {
     let outputs = Outputs::open(&args.views, &args.json, None)?;
     match (&args.program, args.pid) {
-        (Some(program), _) => profile_program(&args, program, outputs),
+        (Some(words), _) => profile_program(&args, &words.program(), outputs),
         (None, pid) => profile_process(&args, pid.expect("clap asks for one of them"), outputs),
     }
 }
@@ -170,7 +170,7 @@ fn profile_program(args: &Args, program: &Program, outputs: Outputs) -> Result<E
     let mut command = program.command();
     args.choice.apply(&carried::PROFILE, &mut command)?;
     command.env(VARIABLE.trim_end_matches('='), segment.id().to_string());
-    program.warn_if_out_of_reach();
+    warn_if_out_of_reach(program);
 
     let bystanders = watch::children();
     let (scope, symbolizer) = (Scope::Children(bystanders.clone()), args.views.debug.symbolizer());

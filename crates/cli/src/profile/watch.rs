@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 use std::{fs, mem, ptr};
 
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int, sigset_t};
+use locks_launch::supervise::cpu_time;
+use locks_launch::{CannotRun, Program, inherited};
 use locks_profile_analysis::Recorder;
 
-use crate::launch::{CannotRun, Program, inherited};
 use crate::output::tell;
-use crate::supervise::cpu_time;
 
 /// What servers are stopped and steered with.
 const PASSED_ON: [c_int; 8] =

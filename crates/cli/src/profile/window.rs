@@ -5,10 +5,10 @@ use std::{fs, thread};
 
 use anyhow::{Context, Result};
 use locks_catalog::Name;
+use locks_launch::supervise::{catch_interruptions, interrupted};
 use locks_profile_analysis::{Profile, Recorder, Scope, Segment, Symbolizer};
 
 use crate::output::{tell, warn};
-use crate::supervise::{catch_interruptions, interrupted};
 
 pub struct Window {
     recorder: Recorder,

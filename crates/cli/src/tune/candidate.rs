@@ -5,9 +5,9 @@ use std::process::Command;
 
 use locks_blocking::internal::{Kernel, Native, Polling};
 use locks_catalog::Name;
+use locks_launch::Preload;
 
 use crate::arguments::{Locks, label};
-use crate::launch::Preload;
 
 #[derive(Clone, Copy)]
 pub struct Candidate {

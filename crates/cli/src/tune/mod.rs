@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use indicatif::ProgressBar;
+use locks_launch::supervise;
 
 use self::candidate::Candidate;
 use self::metric::Metric;
@@ -20,8 +21,8 @@ use self::race::{FEWEST_ROUNDS, GLIBC, Race, Verdict};
 use self::report::Report;
 use self::runner::{Outcome, Runner};
 use crate::arguments::{self, Locks};
-use crate::launch::Program;
-use crate::{output, supervise};
+use crate::output;
+use crate::run::{Words, warn_if_out_of_reach};
 
 const USUAL_LOCKS: &str = "adaptive,futex-mutex,ttas,barging:mcs,barging:ticket,mcs";
 const USUAL_BUDGET: Duration = Duration::from_secs(60);
@@ -71,11 +72,11 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    program: Program,
+    words: Words,
 }
 
 pub fn main(args: Args) -> Result<ExitCode> {
-    args.program.warn_if_out_of_reach();
+    warn_if_out_of_reach(&args.words.program());
     supervise::catch_interruptions();
     let candidates = Candidate::all(&args.locks);
     let mut race = Race::new(candidates.len() - 1);

@@ -2,6 +2,7 @@
 
 use std::{env, fmt};
 
+use locks_launch::supervise;
 use locks_text::quote;
 use serde::Serialize;
 
@@ -11,7 +12,6 @@ use super::race::{CONFIDENCE, FEWEST_ROUNDS, GLIBC, Race, Sample, Standing, Verd
 use super::statistics::mean;
 use crate::arguments::label;
 use crate::output::{figure, row, table};
-use crate::supervise;
 
 #[derive(Serialize)]
 pub struct Report {
@@ -97,7 +97,7 @@ fn command_line(args: &Args, winner: Candidate) -> String {
     let us = env::args_os().next().unwrap_or_else(|| "locks".into());
     let seats = env::var_os("LOCKS_SEATS").filter(|seats| !seats.is_empty());
     let seats = seats.map(|seats| format!(" --seats {}", quote(&seats))).unwrap_or_default();
-    let program: Vec<_> = args.program.words().iter().map(|word| quote(word)).collect();
+    let program: Vec<_> = args.words.program().words().iter().map(|word| quote(word)).collect();
     format!("{} run --lock {winner}{seats} -- {}", quote(&us), program.join(" "))
 }
 

@@ -9,13 +9,14 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
+use locks_launch::Preload;
+use locks_launch::supervise::{self, Run, Server};
 
 use super::Args;
 use super::candidate::Candidate;
 use super::race::Sample;
-use crate::launch::{self, Preload, carried};
+use crate::carried;
 use crate::output::warn;
-use crate::supervise::{self, Run, Server};
 
 pub enum Outcome {
     Measured(Sample),
@@ -42,7 +43,7 @@ impl<'a> Runner<'a> {
             warn("a pipe can be read only once, so the program gets no input; redirect a file");
         }
         let input = stdin.stream_position().ok().filter(|_| kind.is_file()).map(|at| (stdin, at));
-        let preload = Preload::of(&carried::PRELOAD)?;
+        let preload = carried::preload(&carried::PRELOAD)?;
         Ok(Self { args, preload, deadline, input, slowest_on_glibc: None })
     }
 
@@ -51,14 +52,14 @@ impl<'a> Runner<'a> {
         if self.must_stop() {
             return Ok(Outcome::Stopped);
         }
-        let mut program = self.args.program.command();
+        let mut program = self.args.words.program().command();
         candidate.apply(&self.preload, &mut program);
         let run = match self.args.ready.as_deref().zip(self.args.load.as_deref()) {
             Some((ready, load)) => self.serve(program, ready, load)?,
             None => {
                 let limit = self.set_up_measuring(&mut program)?;
                 let run = supervise::run(&mut program, limit);
-                let run = run.map_err(|error| self.args.program.cannot_run(error))?;
+                let run = run.map_err(|error| self.args.words.program().cannot_run(error))?;
                 run.failure().map_or(Ok(run), Err)
             }
         };
@@ -101,7 +102,7 @@ impl<'a> Runner<'a> {
             }
         }
         let server = Server::start(program, patience);
-        let mut server = server.map_err(|error| self.args.program.cannot_run(error))?;
+        let mut server = server.map_err(|error| self.args.words.program().cannot_run(error))?;
         let waited = server.await_ready(|| shell(ready), patience.min(self.time_left()));
         if let Err(how) = waited.context("cannot run the --ready command")? {
             return Ok(Err(how));
@@ -152,6 +153,8 @@ impl<'a> Runner<'a> {
 /// A command that runs `script` on glibc, with no input and no output but errors.
 fn shell(script: &OsStr) -> Command {
     let mut shell = Command::new("/bin/sh");
-    launch::remove_preload(shell.arg("-c").arg(script).stdin(Stdio::null()).stdout(Stdio::null()));
+    locks_launch::remove_preload(
+        shell.arg("-c").arg(script).stdin(Stdio::null()).stdout(Stdio::null()),
+    );
     shell
 }

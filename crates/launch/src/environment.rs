@@ -2,17 +2,17 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::Result;
 use locks_catalog::Name;
 
-use super::library::{self, Library};
+use super::library::{self, Library, Location};
 use super::{elf, program};
 
 /// A carried library, at a path that `LD_PRELOAD` can hold.
-pub struct Preload(PathBuf);
+pub struct Preload(Location);
 
 impl Preload {
     /// Finds an installed copy of `library`, or unpacks one.
@@ -22,7 +22,12 @@ impl Preload {
 
     /// Where the loader finds the library.
     pub fn path(&self) -> &Path {
-        &self.0
+        &self.0.path
+    }
+
+    /// What the user should be warned of, if no good place could hold the library.
+    pub fn drawback(&self) -> Option<&str> {
+        self.0.drawback.as_deref()
     }
 
     /// Makes `command` run on `lock`. It keeps whatever else is preloaded, but no other library
@@ -32,7 +37,7 @@ impl Preload {
             return remove_preload(command);
         }
         let mut list = foreign_preloads();
-        list.insert(0, self.0.clone().into());
+        list.insert(0, self.path().into());
         command.env("LD_PRELOAD", list.join(OsStr::new(":"))).env("LOCKS_LOCK", lock);
         command.env("ASAN_OPTIONS", address_sanitizer_options());
     }

@@ -9,18 +9,19 @@ use std::process::Command;
 use std::{env, fmt, io, ptr};
 
 use super::{elf, inherited};
-use crate::output::warn;
 
-/// A program and its arguments. Flatten it into a subcommand's arguments, last.
-#[derive(clap::Args)]
+/// A program and its arguments.
 pub struct Program {
-    /// The program to run, and its arguments
-    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
-    #[arg(value_hint = clap::ValueHint::CommandWithArguments)]
     words: Vec<OsString>,
 }
 
 impl Program {
+    /// The program that the first of `words` names. There must be one.
+    pub fn new(words: Vec<OsString>) -> Self {
+        assert!(!words.is_empty(), "a program has a name");
+        Program { words }
+    }
+
     /// The program's name, then its arguments.
     pub fn words(&self) -> &[OsString] {
         &self.words
@@ -55,19 +56,8 @@ impl Program {
         }
     }
 
-    /// Warns if the loader will not preload anything into the program.
-    pub fn warn_if_out_of_reach(&self) {
-        if let Some(obstacle) = self.obstacle() {
-            warn(format_args!("{obstacle}, so the preload cannot take effect in it"));
-        }
-    }
-
-    /// Whether the loader is known not to preload anything into the program.
-    pub fn is_out_of_reach(&self) -> bool {
-        self.obstacle().is_some()
-    }
-
-    fn obstacle(&self) -> Option<String> {
+    /// What keeps the loader from preloading anything into the program, as a clause.
+    pub fn obstacle(&self) -> Option<String> {
         find(&self.words[0]).as_deref().and_then(elf::obstacle)
     }
 
@@ -109,7 +99,7 @@ fn is_executable(path: &Path) -> bool {
     path.is_file() && CString::new(path.as_os_str().as_bytes()).is_ok_and(permitted)
 }
 
-/// The program could not be started. `main` turns this error into the exit status.
+/// The program could not be started. The command turns this error into its exit status.
 #[derive(Debug)]
 pub struct CannotRun {
     program: OsString,

@@ -16,7 +16,7 @@ use libc::c_int;
 
 use self::family::{Family, signal_group};
 pub use self::server::Server;
-use crate::launch::inherited;
+use crate::inherited;
 
 /// How much is kept of the end of each output stream.
 const KEPT_OUTPUT: usize = 8 << 20;
@@ -58,19 +58,25 @@ pub fn conclude(success: bool) -> ExitCode {
 /// How a run ended.
 #[derive(Clone, Copy)]
 pub enum End {
+    /// By itself.
     Exited(ExitStatus),
+    /// At its time limit.
     TimedOut,
+    /// By Ctrl-C, or because its server had failed.
     Interrupted,
 }
 
 /// A finished run.
 pub struct Run {
+    /// How it ended.
     pub end: End,
+    /// How long it took.
     pub wall: Duration,
     /// User and system time, of the descendants too.
     pub cpu: Duration,
     /// Empty unless the command's stdout was piped.
     pub stdout: String,
+    /// The end of what it wrote to stderr.
     pub stderr: String,
 }
 

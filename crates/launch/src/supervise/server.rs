@@ -26,6 +26,7 @@ pub struct Server {
 }
 
 impl Server {
+    /// Starts `command`, which will get `grace` to stop.
     pub fn start(mut command: Command, grace: Duration) -> io::Result<Self> {
         let (reader, writer) = io::pipe()?;
         command.stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer);

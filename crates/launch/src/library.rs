@@ -1,4 +1,4 @@
-//! The libraries inside this executable, and how one gets a path that the loader can open.
+//! How a library that the executable carries gets a path that the loader can open.
 
 use std::ffi::CString;
 use std::fs::{self, File, Permissions};
@@ -12,13 +12,9 @@ use std::{env, ptr};
 use anyhow::{Context, Result};
 
 use super::trust;
-use crate::output::warn;
 
-/// One constant for each library that `build.rs` built, and `ALL`.
-pub mod carried {
-    use super::Library;
-    include!(concat!(env!("OUT_DIR"), "/carried.rs"));
-}
+/// The file names of the libraries that the command carries.
+const OURS: &[&str] = &["liblocks_preload.so", "liblocks_profile.so"];
 
 /// A shared library that this executable carries.
 pub struct Library {
@@ -27,13 +23,26 @@ pub struct Library {
     /// Its contents.
     pub bytes: &'static [u8],
     /// Tells builds apart, so that several can share a cache.
-    digest: &'static str,
+    pub digest: &'static str,
+}
+
+/// Where the loader finds a library.
+pub(super) struct Location {
+    pub path: PathBuf,
+    /// What the user should know about that place.
+    pub drawback: Option<String>,
+}
+
+impl From<PathBuf> for Location {
+    fn from(path: PathBuf) -> Self {
+        Location { path, drawback: None }
+    }
 }
 
 /// Whether an entry of `LD_PRELOAD` is some version of a library that we carry.
 pub fn is_ours(entry: &Path) -> bool {
     let target = fs::read_link(entry).unwrap_or_default();
-    carried::ALL.iter().any(|Library { file, .. }| {
+    OURS.iter().any(|file| {
         entry.ends_with(file)
             || target.ends_with(file)
             || target.as_os_str() == &*format!("/memfd:{file} (deleted)")
@@ -42,9 +51,9 @@ pub fn is_ours(entry: &Path) -> bool {
 
 impl Library {
     /// A path to these very bytes that no other user can redirect.
-    pub(super) fn locate(&self) -> Result<PathBuf> {
+    pub(super) fn locate(&self) -> Result<Location> {
         match self.installed() {
-            Some(path) => Ok(path),
+            Some(path) => Ok(path.into()),
             None => self.unpack(&caches()),
         }
     }
@@ -57,7 +66,7 @@ impl Library {
             .find(|path| suits_children(path) && self.is_at(path))
     }
 
-    fn unpack(&self, caches: &[Cache]) -> Result<PathBuf> {
+    fn unpack(&self, caches: &[Cache]) -> Result<Location> {
         // The limit covers files in memory too, so only an earlier copy will do.
         if let Err(error) = self.fits_size_limit() {
             let copy = |cache: &Cache| {
@@ -66,22 +75,23 @@ impl Library {
             };
             let advice = "Run `locks` once without the limit, or install it with its libraries";
             return (caches.iter().filter_map(copy).find(|path| self.is_at(path)))
+                .map(Location::from)
                 .with_context(|| format!("cannot unpack {}: {error}. {advice}", self.file));
         }
         let mut refusals = Vec::new();
         for cache in caches {
             match self.unpack_into(cache) {
-                Ok(path) => return Ok(path),
+                Ok(path) => return Ok(path.into()),
                 Err(error) => refusals.push(format!("\n  {}: {error}", cache.base.display())),
             }
         }
         let trouble = format!("no directory can hold {}:{}\n", self.file, refusals.concat());
         let path = self.unpack_into_memory().with_context(|| format!("{trouble}nor can memory"))?;
-        warn(format_args!(
+        let drawback = format!(
             "{trouble}It is loaded from memory, so a child process that closes its descriptors \
              runs without it. Set XDG_CACHE_HOME to a directory of your own."
-        ));
-        Ok(path)
+        );
+        Ok(Location { path, drawback: Some(drawback) })
     }
 
     fn unpack_into(&self, cache: &Cache) -> io::Result<PathBuf> {
@@ -270,15 +280,17 @@ mod tests {
         fs::write(root.path().join("file"), "").unwrap();
         let caches =
             ["a b", "a:b", "$LIB", "file", "new/good"].map(|n| cache(&root.path().join(n)));
-        let path = SAMPLE.unpack(&caches).unwrap();
+        let path = SAMPLE.unpack(&caches).unwrap().path;
         assert!(path.ends_with("new/good/locks/1234/libsample.so"), "{path:?}");
     }
 
     #[test]
     fn without_any_cache_a_child_reads_the_library_from_memory() {
-        let path = carried::PRELOAD.unpack(&[]).unwrap();
+        let library = Library { file: OURS[0], ..SAMPLE };
+        let Location { path, drawback } = library.unpack(&[]).unwrap();
+        assert!(drawback.unwrap().contains("from memory"));
         assert!(is_ours(&path));
-        assert!(Command::new("cat").arg(&path).output().unwrap().stdout == carried::PRELOAD.bytes);
+        assert!(Command::new("cat").arg(&path).output().unwrap().stdout == library.bytes);
         assert!(fs::write(&path, "other").is_err());
     }
 }

@@ -11,7 +11,7 @@ use object::elf::{DT_SONAME, FileHeader32, FileHeader64};
 use object::read::elf::{Dyn, FileHeader, ProgramHeader};
 use object::{Endianness, ReadCache, ReadRef};
 
-use super::{carried, program};
+use super::program;
 
 /// How many `#!` lines the kernel follows, and the file at their end.
 const LONGEST_CHAIN: usize = 6;
@@ -77,7 +77,7 @@ fn raised_privilege(path: &Path) -> Option<&'static str> {
     }
 }
 
-/// Whether `path` is an executable for another machine than our libraries are.
+/// Whether `path` is an executable for another machine than this one.
 pub fn is_foreign(path: &Path) -> bool {
     Linkage::of(path).is_some_and(|linkage| linkage.is_foreign())
 }
@@ -92,9 +92,11 @@ fn wrong_linkage(path: &Path) -> Option<&'static str> {
     }
 }
 
+/// The instruction set, whether it has 64 bits, and its byte order.
+type Machine = (u16, bool, Endianness);
+
 struct Linkage {
-    /// The instruction set, whether it has 64 bits, and its byte order.
-    machine: (u16, bool, Endianness),
+    machine: Machine,
     loader: Option<String>,
     /// Tells the loader itself, run as a program, from a static executable.
     has_soname: bool,
@@ -106,7 +108,19 @@ impl Linkage {
     }
 
     fn is_foreign(&self) -> bool {
-        Self::read(carried::PRELOAD.bytes).is_some_and(|ours| ours.machine != self.machine)
+        unsafe extern "C" {
+            /// The linker's name for the ELF header of this executable.
+            safe static __ehdr_start: [u8; size_of::<FileHeader64<Endianness>>()];
+        }
+        let ours = &__ehdr_start[..];
+        let machine = Self::machine::<FileHeader64<_>>(ours);
+        machine.or_else(|| Self::machine::<FileHeader32<_>>(ours)) != Some(self.machine)
+    }
+
+    fn machine<'a, H: FileHeader<Endian = Endianness>>(data: impl ReadRef<'a>) -> Option<Machine> {
+        let header = H::parse(data).ok()?;
+        let order = header.endian().ok()?;
+        Some((header.e_machine(order), header.is_type_64(), order))
     }
 
     fn read<'a>(data: impl ReadRef<'a>) -> Option<Self> {
@@ -120,7 +134,7 @@ impl Linkage {
         let loader = segments.iter().find_map(|segment| segment.interpreter(order, data).ok()?);
         let dynamic = segments.iter().find_map(|segment| segment.dynamic(order, data).ok()?);
         Some(Self {
-            machine: (header.e_machine(order), header.is_type_64(), order),
+            machine: Self::machine::<H>(data)?,
             loader: loader.map(|path| String::from_utf8_lossy(path).into_owned()),
             has_soname: dynamic
                 .into_iter()
