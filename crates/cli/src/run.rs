@@ -5,9 +5,10 @@ use std::process::{Command, ExitCode};
 
 use anyhow::Result;
 use locks_catalog::Name;
+use locks_interpose::Families;
+use locks_interpose::settings::means_off;
 use locks_launch::{Library, Program, remove_preload};
 use locks_primitives::MAX_PROCESSES;
-use locks_pthread::interpose::{Families, means_off};
 
 use crate::output::warn;
 use crate::{arguments, carried};

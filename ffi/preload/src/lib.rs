@@ -1,3 +1,3 @@
 //! `liblocks_preload.so`: the pthread names, on the lock that `LOCKS_LOCK` chooses.
 
-locks_pthread::export_pthread!(locks_pthread::interpose::calls, unguarded_fast_path);
+locks_pthread::export_pthread!(locks_pthread::preload::calls, unguarded_fast_path);

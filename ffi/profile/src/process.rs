@@ -7,8 +7,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
 use locks_blocking::internal::{Kernel, Native, rough_now};
+use locks_interpose::settings::variable;
 use locks_profile_layout::{Count, MAGIC, READY, Region, VARIABLE};
-use locks_pthread::interpose::variable;
 
 use crate::sys;
 
@@ -111,7 +111,7 @@ fn make() -> Option<&'static Region> {
         sys::call(libc::SYS_shmctl, [id, libc::IPC_RMID as usize]);
         region?
     };
-    Count::pack(&region.header.lock, variable("LOCKS_LOCK=").unwrap_or_default());
+    Count::pack(&region.header.lock, variable("LOCKS_LOCK").unwrap_or_default());
     region.header.magic.set(MAGIC);
     Some(region)
 }

@@ -9,7 +9,6 @@ use locks_blocking::internal::{Kernel, Native, Pool, Seated, Seating, UntimedLoc
 use locks_catalog::{Name, Visitor};
 use locks_primitives::{Algorithm, Ids, Lock, Padded, Placed};
 
-use crate::interpose::Glibc;
 use crate::pool::{Blocks, Link};
 
 /// The seats of a lock that needs ids on a small machine, unless told otherwise.
@@ -23,11 +22,14 @@ pub fn default_seats(name: Name) -> usize {
 
 /// What differs between the libraries that are built on this crate.
 pub trait Library {
+    /// Whether it stands before glibc, which then serves its robust, priority and shared mutexes.
+    const HAS_GLIBC: bool = false;
+
     /// Zero only if a mutex with the choice 0 is sure to use the default lock. It is asked on the
     /// fast path.
     fn unusual() -> u32;
 
-    /// Whether every mutex is [glibc's](Self::glibc). Then [`unusual`](Self::unusual) is not zero.
+    /// Whether every mutex is glibc's. Then [`unusual`](Self::unusual) is not zero.
     #[inline]
     fn stands_aside() -> bool {
         false
@@ -35,12 +37,6 @@ pub trait Library {
 
     /// The configured engine of mutexes that were initialised with this choice.
     fn engine(choice: u8) -> &'static Engine;
-
-    /// Who serves robust, priority and process-shared objects, if the library has any.
-    #[inline]
-    fn glibc() -> Option<&'static Glibc> {
-        None
-    }
 }
 
 /// How a mutex's bytes are used.

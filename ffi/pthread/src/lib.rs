@@ -11,11 +11,11 @@ mod cancel;
 mod cond;
 mod deadline;
 mod engine;
-mod fatal;
-pub mod interpose;
+mod glibc;
 mod mutex;
 mod observer;
 mod pool;
+pub mod preload;
 mod rwlock;
 mod semaphore;
 

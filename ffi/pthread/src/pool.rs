@@ -7,8 +7,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
 use locks_blocking::internal::{keeping_errno, map};
-
-use crate::fatal::fatal;
+use locks_interpose::fatal;
 
 /// Chunk k has the blocks from 2ᵏ up to 2ᵏ⁺¹, of which those below `FIRST` are not used.
 const CHUNKS: usize = 24;

@@ -153,7 +153,7 @@ impl Outputs {
 
 /// Makes `command` ready to record once it has the library that this returns.
 pub fn make_ready(command: &mut Command) -> &'static Library {
-    command.env(VARIABLE.trim_end_matches('='), READY);
+    command.env(VARIABLE, READY);
     &carried::PROFILE
 }
 
@@ -169,7 +169,7 @@ fn profile_program(args: &Args, program: &Program, outputs: Outputs) -> Result<E
     let segment = Segment::create(!args.no_stacks).context("cannot make the profile's memory")?;
     let mut command = program.command();
     args.choice.apply(&carried::PROFILE, &mut command)?;
-    command.env(VARIABLE.trim_end_matches('='), segment.id().to_string());
+    command.env(VARIABLE, segment.id().to_string());
     warn_if_out_of_reach(program);
 
     let bystanders = watch::children();

@@ -27,7 +27,7 @@ pub use thread::{LINES, Line, Thread, Wait};
 
 /// The environment variable that says where to record: [`READY`], or the id of a System V shared
 /// memory segment that holds a region.
-pub const VARIABLE: &str = "LOCKS_PROFILE=";
+pub const VARIABLE: &str = "LOCKS_PROFILE";
 /// Each program is to make a region of its own, and to record when the command asks for it.
 pub const READY: &str = "ready";
 

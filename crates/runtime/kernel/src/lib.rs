@@ -9,6 +9,8 @@ mod cpu_quota;
 #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
 pub mod descriptor;
 #[cfg(all(target_os = "linux", not(miri)))]
+mod environment;
+#[cfg(all(target_os = "linux", not(miri)))]
 mod fork;
 mod native;
 #[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
@@ -26,10 +28,12 @@ use locks_primitives::{Register, Shared, Value};
 
 pub use clock::{Clock, Deadline, rough_now};
 #[cfg(all(target_os = "linux", not(miri)))]
+pub use environment::variable;
+#[cfg(all(target_os = "linux", not(miri)))]
 pub use fork::once_for;
 pub use native::Native;
 #[cfg(all(target_os = "linux", not(miri)))]
-pub use start_up::cores;
+pub use start_up::{cores, stop_polling};
 #[cfg(all(target_os = "linux", not(miri)))]
 pub use sys::{holds, keeping_errno, map};
 

@@ -3,12 +3,12 @@
 //! A program may confine itself later, so that any other system call kills it. Whatever fails
 //! here, or is asked before this has run, has a harmless default.
 
-use std::ffi::{CStr, c_int, c_void};
+use std::ffi::{c_int, c_void};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU8, AtomicU32};
 
 use super::sys::keeping_errno;
-use super::{Polling, Resources, cpu_quota};
+use super::{Polling, Resources, cpu_quota, variable};
 
 static CORES: AtomicU32 = AtomicU32::new(2);
 static POLLING: AtomicU8 = AtomicU8::new(Polling::Free as u8);
@@ -27,13 +27,14 @@ static CONSTRUCTOR: extern "C" fn() = {
 fn start_up() {
     let cores = cores();
     CORES.store(cores, Relaxed);
-    let polling = if spinning_is_off() {
-        Polling::Off
-    } else if cpu_quota::is_less_than(cores) {
-        Polling::Frugal
-    } else {
-        Polling::Free
-    };
+    let polling =
+        if variable("LOCKS_SPIN").is_some_and(|it| it.trim_ascii().eq_ignore_ascii_case(b"off")) {
+            Polling::Off
+        } else if cpu_quota::is_less_than(cores) {
+            Polling::Frugal
+        } else {
+            Polling::Free
+        };
     POLLING.store(polling as u8, Relaxed);
     // SAFETY: it has no precondition.
     let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as c_int;
@@ -64,22 +65,9 @@ fn allowed_cores() -> Option<u32> {
     Some(mask.iter().map(|word| word.count_ones()).sum()).filter(|&cores| cores != 0)
 }
 
-/// Reads `environ` itself, as programs replace `getenv`.
-fn spinning_is_off() -> bool {
-    unsafe extern "C" {
-        static environ: *const *const libc::c_char;
-    }
-    // SAFETY: it is null, or a list of C strings that ends in null. Constructors may read it.
-    unsafe {
-        let mut entry = environ;
-        while !entry.is_null() && !(*entry).is_null() {
-            if let Some(value) = CStr::from_ptr(*entry).to_bytes().strip_prefix(b"LOCKS_SPIN=") {
-                return value.trim_ascii().eq_ignore_ascii_case(b"off");
-            }
-            entry = entry.add(1);
-        }
-    }
-    false
+/// Has every wait from now on sleep at once.
+pub fn stop_polling() {
+    POLLING.store(Polling::Off as u8, Relaxed);
 }
 
 #[inline]

@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_uint};
 
 use libc::{PTHREAD_BARRIER_SERIAL_THREAD, pthread_barrier_t, pthread_barrierattr_t};
 use locks_profile_layout::Kind;
-use locks_pthread::interpose::calls as plain;
+use locks_pthread::preload::calls as plain;
 
 use crate::hooks::Object;
 

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use libc::{clockid_t, pthread_cond_t, pthread_condattr_t, pthread_mutex_t, timespec};
 use locks_profile_layout::Kind;
-use locks_pthread::interpose::calls as plain;
+use locks_pthread::preload::calls as plain;
 
 use super::mutex;
 use crate::hooks::{self, Access, Object};

@@ -2,7 +2,7 @@
 //!
 //! # Safety
 //!
-//! Each has the contract of the function of its name in [`locks_pthread::interpose::calls`].
+//! Each has the contract of the function of its name in [`locks_pthread::preload::calls`].
 
 mod barrier;
 mod cond;

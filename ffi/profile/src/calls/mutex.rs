@@ -4,8 +4,9 @@ use std::ffi::c_int;
 
 use libc::{clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
 use locks_blocking::internal::descriptor::thread_id;
+use locks_interpose::{Family, replaces};
 use locks_profile_layout::Kind;
-use locks_pthread::interpose::{Family, Preload, calls as plain, replaces};
+use locks_pthread::preload::{Preload, calls as plain};
 use locks_pthread::{Deadline, Mutex, MutexRef, Quick};
 
 use crate::hooks::{self, Access, Entry, Object};

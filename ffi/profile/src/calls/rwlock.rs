@@ -5,7 +5,7 @@ use std::ffi::c_int;
 use libc::{clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
 use locks_profile_layout::Kind;
 use locks_pthread::RwLock;
-use locks_pthread::interpose::calls as plain;
+use locks_pthread::preload::calls as plain;
 
 use crate::hooks::{self, Access, Object};
 

@@ -5,8 +5,8 @@ use std::ffi::{c_int, c_uint};
 use libc::{clockid_t, sem_t, timespec};
 use locks_profile_layout::Kind;
 use locks_pthread::Semaphore;
-use locks_pthread::interpose::calls as plain;
-pub use locks_pthread::interpose::calls::sem_getvalue;
+use locks_pthread::preload::calls as plain;
+pub use locks_pthread::preload::calls::sem_getvalue;
 
 use crate::hooks::{self, Access, Object};
 

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use libc::pthread_spinlock_t;
 use locks_profile_layout::Kind;
-use locks_pthread::interpose::calls as plain;
+use locks_pthread::preload::calls as plain;
 
 use crate::hooks::{self, Access, Object};
 

@@ -17,7 +17,7 @@ use crate::cancel;
 use crate::cond::Relockable;
 use crate::deadline::Deadline;
 use crate::engine::{Engine, Instances, Library, Shape};
-use crate::interpose::Foreign;
+use crate::glibc::Foreign;
 use crate::observer::{Awaited, observed};
 
 /// Evaluates `$body` with `$lock` as the mutex's [`TimedLock`], compiled once for each shape.
@@ -105,15 +105,15 @@ impl<'a, L: Library> MutexRef<'a, L> {
 
     #[inline]
     fn backend(self) -> Backend<'a> {
-        if let Some(glibc) = L::glibc().filter(|_| L::stands_aside()) {
-            return Backend::Glibc(glibc.mutex(self.mutex));
+        if L::stands_aside() {
+            return Backend::Glibc(Foreign(self.mutex));
         }
         let kind = self.fields().kind.load(Relaxed);
         if kind & GLIBC_KINDS == 0 {
             return Backend::Ours(L::engine((kind >> CHOICE_SHIFT) as u8), Type::from_bits(kind));
         }
-        match L::glibc() {
-            Some(glibc) if kind != DESTROYED => Backend::Glibc(glibc.mutex(self.mutex)),
+        match L::HAS_GLIBC {
+            true if kind != DESTROYED => Backend::Glibc(Foreign(self.mutex)),
             _ => Backend::Nobody,
         }
     }

@@ -3,9 +3,9 @@
 use std::ffi::{c_int, c_uint};
 
 use libc::{pthread_barrier_t, pthread_barrierattr_t};
+use locks_interpose::next;
 
 use crate::Barrier;
-use crate::interpose::GLIBC;
 
 #[inline]
 unsafe fn ours<'a>(barrier: *mut pthread_barrier_t) -> Option<&'a Barrier> {
@@ -27,7 +27,7 @@ pub unsafe fn barrier_init(
             libc::pthread_barrierattr_getpshared(attributes, &raw mut shared);
         }
         if shared != 0 {
-            return GLIBC.pthread_barrier_init(barrier, attributes, count);
+            return next::pthread_barrier_init(barrier, attributes, count);
         }
         Barrier::new(count).map(|new| barrier.cast::<Barrier>().write(new)).err().unwrap_or(0)
     }
@@ -38,7 +38,7 @@ pub unsafe fn barrier_init(
 pub unsafe fn barrier_destroy(barrier: *mut pthread_barrier_t) -> c_int {
     // SAFETY: the barrier is initialised.
     unsafe {
-        ours(barrier).map_or_else(|| GLIBC.pthread_barrier_destroy(barrier), Barrier::destroy)
+        ours(barrier).map_or_else(|| next::pthread_barrier_destroy(barrier), Barrier::destroy)
     }
 }
 
@@ -46,5 +46,5 @@ pub unsafe fn barrier_destroy(barrier: *mut pthread_barrier_t) -> c_int {
 #[inline]
 pub unsafe fn barrier_wait(barrier: *mut pthread_barrier_t) -> c_int {
     // SAFETY: the barrier is initialised.
-    unsafe { ours(barrier).map_or_else(|| GLIBC.pthread_barrier_wait(barrier), Barrier::wait) }
+    unsafe { ours(barrier).map_or_else(|| next::pthread_barrier_wait(barrier), Barrier::wait) }
 }

@@ -17,13 +17,13 @@ use std::ffi::c_int;
 use libc::{
     clockid_t, pthread_cond_t, pthread_condattr_t, pthread_mutex_t, pthread_mutexattr_t, timespec,
 };
+use locks_interpose::next;
 
 pub use self::barrier::*;
 pub use self::rwlock::*;
 pub use self::semaphore::*;
 pub use self::spin_lock::*;
 use super::Preload;
-use super::glibc::GLIBC;
 use super::shared_cond::{IfUnused, Limit, SharedCond};
 use crate::{Cond, Deadline, Mutex, MutexRef, Type};
 
@@ -50,7 +50,7 @@ pub unsafe fn mutex_init(
     unsafe {
         if !attributes.is_null() {
             // It leaves zeros and `__kind`, which says whose the mutex is.
-            return GLIBC.pthread_mutex_init(mutex, attributes);
+            return next::pthread_mutex_init(mutex, attributes);
         }
         mutex.cast::<Mutex>().write(Mutex::new(Type::Normal, 0));
     }
@@ -108,7 +108,7 @@ pub unsafe fn cond_init(cond: *mut pthread_cond_t, attributes: *const pthread_co
             libc::pthread_condattr_getclock(attributes, &raw mut clock);
         }
         if shared != 0 {
-            return GLIBC.pthread_cond_init(cond, attributes);
+            return next::pthread_cond_init(cond, attributes);
         }
         cond.cast::<Cond>().write(Cond::new(clock));
     }

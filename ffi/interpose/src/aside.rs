@@ -7,10 +7,10 @@
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::family::{Families, Family, Function};
-use super::loaded::{self, Object};
-use super::{SETTINGS, environment};
-use crate::fatal::tell;
+use crate::family::{Families, Family, Function};
+use crate::loaded::{self, Object};
+use crate::message::tell;
+use crate::{SETTINGS, settings};
 
 /// The [`Families`] that are replaced, and the bits below. It guards no other data.
 static DECISION: AtomicU32 = AtomicU32::new(0);
@@ -41,7 +41,7 @@ fn decision() -> u32 {
 }
 
 fn decide() -> u32 {
-    let wanted = environment::families();
+    let wanted = settings::families();
     match () {
         () if wanted.0 != 0 && race_detector().is_some() => WATCHED,
         () if wrapper(wanted).is_some() => WRAPPED,
@@ -82,7 +82,7 @@ fn wrapper(families: Families) -> Option<(Object, Function)> {
 }
 
 /// Decides, if that is still to do, and makes the reason known if the preload stands aside wholly.
-pub(super) fn announce() {
+pub(crate) fn announce() {
     match decision() & !DECIDED {
         0 => SETTINGS.set_stands_aside("LOCKS_LOCK is off"),
         WATCHED => {
@@ -95,7 +95,7 @@ pub(super) fn announce() {
             SETTINGS.set_stands_aside("another library wraps the same calls");
             let first_copy = loaded::objects().find(|object| object.is_ours());
             if first_copy.is_some_and(Object::is_this_library)
-                && let Some((object, function)) = wrapper(environment::families())
+                && let Some((object, function)) = wrapper(settings::families())
             {
                 let name = if object.path().is_empty() { b"the program" } else { object.name() };
                 let (name, function) = (name.escape_ascii(), function.name());

@@ -9,8 +9,8 @@ use std::sync::atomic::Ordering::Acquire;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use libc::{EINVAL, pthread_cond_t, pthread_mutex_t, timespec};
+use locks_interpose::next;
 
-use super::glibc::GLIBC;
 use super::proxy::{self, Proxy};
 use crate::cancel;
 use crate::cond::{Cond, Relockable};
@@ -92,19 +92,19 @@ impl SharedCond {
     pub fn signal(self) -> c_int {
         proxy::pass(self.raw);
         // SAFETY: the object is glibc's.
-        unsafe { GLIBC.pthread_cond_signal(self.raw) }
+        unsafe { next::pthread_cond_signal(self.raw) }
     }
 
     #[cold]
     pub fn broadcast(self) -> c_int {
         proxy::pass(self.raw);
         // SAFETY: the object is glibc's.
-        unsafe { GLIBC.pthread_cond_broadcast(self.raw) }
+        unsafe { next::pthread_cond_broadcast(self.raw) }
     }
 
     pub fn destroy(self) -> c_int {
         // SAFETY: the object is glibc's.
-        unsafe { GLIBC.pthread_cond_destroy(self.raw) }
+        unsafe { next::pthread_cond_destroy(self.raw) }
     }
 
     /// Waits with glibc's own code.
@@ -116,10 +116,10 @@ impl SharedCond {
         // SAFETY: glibc can use both objects, and the times are references.
         unsafe {
             match limit {
-                Limit::None => GLIBC.pthread_cond_wait(self.raw, mutex),
-                Limit::OwnClock(time) => GLIBC.pthread_cond_timedwait(self.raw, mutex, time),
+                Limit::None => next::pthread_cond_wait(self.raw, mutex),
+                Limit::OwnClock(time) => next::pthread_cond_timedwait(self.raw, mutex, time),
                 Limit::At(at) => {
-                    GLIBC.pthread_cond_clockwait(self.raw, mutex, at.clock_id(), at.time)
+                    next::pthread_cond_clockwait(self.raw, mutex, at.clock_id(), at.time)
                 }
             }
         }
@@ -135,10 +135,10 @@ impl SharedCond {
         cancel::deferred(|| unsafe {
             let lease = Proxy::lease(self.raw);
             let proxy = lease.mutex();
-            GLIBC.pthread_mutex_lock(proxy);
+            next::pthread_mutex_lock(proxy);
             let refusal = mutex.give_up();
             let finish = || {
-                GLIBC.pthread_mutex_unlock(proxy);
+                next::pthread_mutex_unlock(proxy);
                 lease.give_back();
                 if refusal == 0 { mutex.take_back() } else { refusal }
             };

@@ -3,8 +3,8 @@
 use std::ffi::{c_int, c_uint};
 
 use libc::{CLOCK_REALTIME, clockid_t, sem_t, timespec};
+use locks_interpose::next;
 
-use crate::interpose::GLIBC;
 use crate::{Deadline, Semaphore, through_errno};
 
 /// Runs our form of an operation, or glibc's on a semaphore that is its own.
@@ -26,7 +26,7 @@ pub unsafe fn sem_init(sem: *mut sem_t, shared: c_int, value: c_uint) -> c_int {
     unsafe {
         match shared {
             0 => through_errno((*sem.cast::<Semaphore>()).init(value)),
-            _ => GLIBC.sem_init(sem, shared, value),
+            _ => next::sem_init(sem, shared, value),
         }
     }
 }
@@ -41,21 +41,21 @@ pub unsafe fn sem_destroy(_: *mut sem_t) -> c_int {
 #[inline]
 pub unsafe fn sem_post(sem: *mut sem_t) -> c_int {
     // SAFETY: the semaphore is initialised.
-    unsafe { either(sem, move || GLIBC.sem_post(sem), Semaphore::post) }
+    unsafe { either(sem, move || next::sem_post(sem), Semaphore::post) }
 }
 
 /// `sem_wait`.
 #[inline]
 pub unsafe fn sem_wait(sem: *mut sem_t) -> c_int {
     // SAFETY: the semaphore is initialised.
-    unsafe { either(sem, move || GLIBC.sem_wait(sem), |sem| sem.wait(None)) }
+    unsafe { either(sem, move || next::sem_wait(sem), |sem| sem.wait(None)) }
 }
 
 /// `sem_trywait`.
 #[inline]
 pub unsafe fn sem_trywait(sem: *mut sem_t) -> c_int {
     // SAFETY: the semaphore is initialised.
-    unsafe { either(sem, move || GLIBC.sem_trywait(sem), Semaphore::try_wait) }
+    unsafe { either(sem, move || next::sem_trywait(sem), Semaphore::try_wait) }
 }
 
 /// `sem_timedwait`.
@@ -65,7 +65,7 @@ pub unsafe fn sem_timedwait(sem: *mut sem_t, time: *const timespec) -> c_int {
     unsafe {
         let deadline = Deadline::on(CLOCK_REALTIME, time.as_ref());
         let ours = |sem: &Semaphore| deadline.map_or_else(|code| code, |at| sem.wait(at));
-        either(sem, move || GLIBC.sem_timedwait(sem, time), ours)
+        either(sem, move || next::sem_timedwait(sem, time), ours)
     }
 }
 
@@ -76,7 +76,7 @@ pub unsafe fn sem_clockwait(sem: *mut sem_t, clock: clockid_t, time: *const time
     unsafe {
         let deadline = Deadline::on(clock, time.as_ref());
         let ours = |sem: &Semaphore| deadline.map_or_else(|code| code, |at| sem.clock_wait(at));
-        either(sem, move || GLIBC.sem_clockwait(sem, clock, time), ours)
+        either(sem, move || next::sem_clockwait(sem, clock, time), ours)
     }
 }
 

@@ -10,8 +10,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use libc::{PTHREAD_MUTEX_INITIALIZER, pthread_cond_t, pthread_mutex_t};
 use locks_blocking::internal::{Kernel, Native, once_for};
-
-use super::glibc::GLIBC;
+use locks_interpose::next;
 
 /// A mutex that the waiters of one variable share.
 pub struct Proxy {
@@ -81,8 +80,8 @@ pub fn pass(cond: *mut pthread_cond_t) {
         if lease & WAITERS != 0 && [tag(cond), 0].contains(&(lease & !WAITERS)) {
             // SAFETY: the mutex is set up.
             unsafe {
-                GLIBC.pthread_mutex_lock(proxy.mutex());
-                GLIBC.pthread_mutex_unlock(proxy.mutex());
+                next::pthread_mutex_lock(proxy.mutex());
+                next::pthread_mutex_unlock(proxy.mutex());
             }
         }
     }

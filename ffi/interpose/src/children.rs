@@ -5,7 +5,7 @@
 use std::ffi::{CStr, c_char};
 use std::{ptr, slice};
 
-use super::loaded::{self, file_name};
+use crate::loaded::{self, file_name};
 
 unsafe extern "C" {
     static environ: *mut *const c_char;
@@ -21,7 +21,7 @@ const LIST: &[u8] = b"LD_PRELOAD=";
 /// # Safety
 ///
 /// No other thread may use the environment meanwhile.
-pub(super) unsafe fn leave_the_environment() {
+pub(crate) unsafe fn leave_the_environment() {
     // SAFETY: glibc sets both before any constructor runs. The environment is C strings up to a
     // null pointer, and an entry is written only once it has been read.
     unsafe {

@@ -1,36 +1,12 @@
 //! The preload's settings, which are environment variables. A bad value ends the process.
 
-use std::ffi::{CStr, c_char};
 use std::fmt;
 
 use locks_catalog::Name;
+pub use locks_kernel::variable;
 use locks_primitives::MAX_PROCESSES;
 
-use super::family::Families;
-use crate::engine::default_seats;
-use crate::fatal::fatal;
-
-unsafe extern "C" {
-    /// Where the kernel left `argc`, the arguments and the environment.
-    static __libc_stack_end: *const usize;
-}
-
-/// A variable's value when the process started. `getenv` would not do: programs replace it, it
-/// finds nothing in a pre-initialiser, and an earlier constructor may have called `clearenv`.
-pub fn variable(prefix: &str) -> Option<&'static [u8]> {
-    // SAFETY: the environment follows the arguments and their null pointer, and ends in another.
-    // Nothing changes it meanwhile, as this runs no later than the library's constructor.
-    unsafe {
-        let mut entry = __libc_stack_end.add(*__libc_stack_end + 2).cast::<*const c_char>();
-        while !(*entry).is_null() {
-            if let Some(value) = CStr::from_ptr(*entry).to_bytes().strip_prefix(prefix.as_bytes()) {
-                return Some(value);
-            }
-            entry = entry.add(1);
-        }
-    }
-    None
-}
+use crate::{Families, fatal};
 
 /// Whether this value of `LOCKS_LOCK` leaves everything to glibc.
 pub fn means_off(lock: &[u8]) -> bool {
@@ -39,20 +15,20 @@ pub fn means_off(lock: &[u8]) -> bool {
 
 /// The families that the user wants replaced.
 pub fn families() -> Families {
-    if variable("LOCKS_LOCK=").is_some_and(means_off) {
+    if variable("LOCKS_LOCK").is_some_and(means_off) {
         return Families::NONE;
     }
-    Families::parse(variable("LOCKS_REPLACE=").unwrap_or_default())
+    Families::parse(variable("LOCKS_REPLACE").unwrap_or_default())
         .unwrap_or_else(|error| fatal(format_args!("LOCKS_REPLACE: {error}")))
 }
 
-/// Whether the variable with this prefix is `on`, as it is by default, and not `off`.
-pub fn is_on(prefix: &str) -> bool {
-    match variable(prefix).unwrap_or_default().trim_ascii() {
+/// Whether the variable is `on`, as it is by default, and not `off`.
+pub fn is_on(name: &str) -> bool {
+    match variable(name).unwrap_or_default().trim_ascii() {
         value if value.is_empty() || value.eq_ignore_ascii_case(b"on") => true,
         value if value.eq_ignore_ascii_case(b"off") => false,
         value => {
-            let (name, value) = (prefix.trim_end_matches('='), value.escape_ascii());
+            let value = value.escape_ascii();
             fatal(format_args!("{name}: '{value}' is neither on nor off"))
         }
     }
@@ -61,7 +37,7 @@ pub fn is_on(prefix: &str) -> bool {
 /// The lock and its seats.
 pub fn choice() -> (Name, usize) {
     let names = fmt::from_fn(|f| Name::all().try_for_each(|name| write!(f, "\n  {name}")));
-    let lock = variable("LOCKS_LOCK=").unwrap_or_default();
+    let lock = variable("LOCKS_LOCK").unwrap_or_default();
     let name = match str::from_utf8(lock).map(Name::parse) {
         Ok(Ok(name)) => name,
         Ok(Err(error)) => fatal(format_args!("LOCKS_LOCK: {error}\nThe locks are:{names}")),
@@ -70,9 +46,9 @@ pub fn choice() -> (Name, usize) {
             fatal(format_args!("LOCKS_LOCK: unknown lock '{lock}'\nThe locks are:{names}"))
         }
     };
-    let seats = variable("LOCKS_SEATS=").unwrap_or_default().trim_ascii();
+    let seats = variable("LOCKS_SEATS").unwrap_or_default().trim_ascii();
     if seats.is_empty() {
-        return (name, default_seats(name));
+        return (name, name.seats_for(locks_kernel::cores() as usize));
     }
     match str::from_utf8(seats).ok().and_then(|seats| seats.parse().ok()) {
         Some(seats @ 1..=MAX_PROCESSES) => (name, seats),

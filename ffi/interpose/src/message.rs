@@ -44,6 +44,7 @@ pub fn tell(message: fmt::Arguments<'_>) {
     stderr.flush();
 }
 
+/// Ends the process, with this reason.
 #[cold]
 pub fn fatal(message: fmt::Arguments<'_>) -> ! {
     tell(message);

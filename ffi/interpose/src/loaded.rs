@@ -11,7 +11,7 @@ use libc::Elf64_Sym;
 
 /// The public part of `struct link_map`, from `<link.h>`.
 #[repr(C)]
-struct LinkMap {
+pub struct LinkMap {
     base: usize,
     path: *const c_char,
     dynamic: *const [usize; 2],
@@ -72,10 +72,12 @@ pub fn objects() -> impl Iterator<Item = Object> {
 }
 
 impl Object {
+    /// The object with this entry.
+    ///
     /// # Safety
     ///
     /// `map` must be in the loader's list, and stay there.
-    unsafe fn at(map: *const LinkMap) -> Object {
+    pub unsafe fn at(map: *const LinkMap) -> Object {
         // SAFETY: the caller's promise.
         let (base, dynamic) = unsafe { ((*map).base, (*map).dynamic) };
         let value = |wanted: usize| {
@@ -220,7 +222,7 @@ mod tests {
     use std::ffi::CString;
 
     use super::*;
-    use crate::interpose::Function;
+    use crate::Function;
 
     #[test]
     fn it_finds_what_the_loader_finds() {

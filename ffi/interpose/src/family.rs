@@ -3,8 +3,10 @@
 
 use std::fmt;
 
-macro_rules! families {
-    ($($(#[$doc:meta])* $family:ident $name:literal { $($function:ident)* })*) => {
+macro_rules! define {
+    (() $($(#[$doc:meta])* $family:ident $name:literal {
+        $($function:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*
+    })*) => {
         /// The functions that act on one kind of object.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub enum Family {
@@ -42,51 +44,18 @@ macro_rules! families {
             #[inline(always)]
             pub const fn family(self) -> Family {
                 match self {
-                    $($(Function::$function)|* => Family::$family,)*
+                    $($(Function::$function => Family::$family,)*)*
                 }
             }
         }
     };
 }
 
-families! {
-    /// Mutexes, and condition variables, whose waits unlock them.
-    Mutex "mutex" {
-        pthread_mutex_lock pthread_mutex_unlock pthread_mutex_trylock pthread_mutex_timedlock
-        pthread_mutex_clocklock pthread_mutex_init pthread_mutex_destroy
-        __pthread_mutex_lock __pthread_mutex_unlock __pthread_mutex_trylock __pthread_mutex_init
-        __pthread_mutex_destroy
-        pthread_cond_wait pthread_cond_timedwait pthread_cond_clockwait pthread_cond_signal
-        pthread_cond_broadcast pthread_cond_init pthread_cond_destroy
-        mtx_lock mtx_unlock mtx_trylock mtx_timedlock mtx_init mtx_destroy
-        cnd_wait cnd_timedwait cnd_signal cnd_broadcast cnd_init cnd_destroy
-    }
-    /// Read-write locks.
-    RwLock "rwlock" {
-        pthread_rwlock_rdlock pthread_rwlock_tryrdlock pthread_rwlock_timedrdlock
-        pthread_rwlock_clockrdlock pthread_rwlock_wrlock pthread_rwlock_trywrlock
-        pthread_rwlock_timedwrlock pthread_rwlock_clockwrlock pthread_rwlock_unlock
-        pthread_rwlock_init pthread_rwlock_destroy
-        __pthread_rwlock_rdlock __pthread_rwlock_tryrdlock __pthread_rwlock_wrlock
-        __pthread_rwlock_trywrlock __pthread_rwlock_unlock __pthread_rwlock_init
-        __pthread_rwlock_destroy
-    }
-    /// Semaphores.
-    Semaphore "sem" {
-        sem_wait sem_trywait sem_timedwait sem_clockwait sem_post sem_getvalue sem_init sem_destroy
-    }
-    /// Barriers.
-    Barrier "barrier" { pthread_barrier_wait pthread_barrier_init pthread_barrier_destroy }
-    /// Spin locks.
-    SpinLock "spin" {
-        pthread_spin_lock pthread_spin_trylock pthread_spin_unlock pthread_spin_init
-        pthread_spin_destroy
-    }
-}
+crate::with_symbols!(define!());
 
 /// A set of families. It is written as their names, separated by commas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Families(pub(super) u32);
+pub struct Families(pub(crate) u32);
 
 impl Families {
     /// No family.

@@ -3,8 +3,8 @@
 use std::ffi::c_int;
 
 use libc::{CLOCK_REALTIME, clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
+use locks_interpose::next;
 
-use crate::interpose::GLIBC;
 use crate::{Deadline, RwLock};
 
 /// The lock, unless it is glibc's.
@@ -38,7 +38,7 @@ pub unsafe fn rwlock_init(
     unsafe {
         if !attributes.is_null() {
             // It leaves zeros, the kind, and the word that says whose the lock is.
-            return GLIBC.pthread_rwlock_init(lock, attributes);
+            return next::pthread_rwlock_init(lock, attributes);
         }
         lock.cast::<RwLock>().write(RwLock::new(0));
     }
@@ -54,13 +54,13 @@ pub unsafe fn rwlock_destroy(_: *mut pthread_rwlock_t) -> c_int {
 /// `pthread_rwlock_rdlock`.
 #[inline(always)]
 pub unsafe fn rwlock_rdlock(lock: *mut pthread_rwlock_t) -> c_int {
-    either!(lock, lock.read(), GLIBC.pthread_rwlock_rdlock(lock))
+    either!(lock, lock.read(), next::pthread_rwlock_rdlock(lock))
 }
 
 /// `pthread_rwlock_tryrdlock`.
 #[inline]
 pub unsafe fn rwlock_tryrdlock(lock: *mut pthread_rwlock_t) -> c_int {
-    either!(lock, lock.try_read(), GLIBC.pthread_rwlock_tryrdlock(lock))
+    either!(lock, lock.try_read(), next::pthread_rwlock_tryrdlock(lock))
 }
 
 /// `pthread_rwlock_clockrdlock`, and with the realtime clock `pthread_rwlock_timedrdlock`.
@@ -75,8 +75,8 @@ pub unsafe fn rwlock_clockrdlock(
         Deadline::on(clock, time.as_ref()).map_or_else(|code| code, |at| lock.read_until(at)),
         match clock {
             // glibc has had the clock forms only since 2.30.
-            CLOCK_REALTIME => GLIBC.pthread_rwlock_timedrdlock(lock, time),
-            _ => GLIBC.pthread_rwlock_clockrdlock(lock, clock, time),
+            CLOCK_REALTIME => next::pthread_rwlock_timedrdlock(lock, time),
+            _ => next::pthread_rwlock_clockrdlock(lock, clock, time),
         }
     )
 }
@@ -84,13 +84,13 @@ pub unsafe fn rwlock_clockrdlock(
 /// `pthread_rwlock_wrlock`.
 #[inline(always)]
 pub unsafe fn rwlock_wrlock(lock: *mut pthread_rwlock_t) -> c_int {
-    either!(lock, lock.write(), GLIBC.pthread_rwlock_wrlock(lock))
+    either!(lock, lock.write(), next::pthread_rwlock_wrlock(lock))
 }
 
 /// `pthread_rwlock_trywrlock`.
 #[inline]
 pub unsafe fn rwlock_trywrlock(lock: *mut pthread_rwlock_t) -> c_int {
-    either!(lock, lock.try_write(), GLIBC.pthread_rwlock_trywrlock(lock))
+    either!(lock, lock.try_write(), next::pthread_rwlock_trywrlock(lock))
 }
 
 /// `pthread_rwlock_clockwrlock`, and with the realtime clock `pthread_rwlock_timedwrlock`.
@@ -104,8 +104,8 @@ pub unsafe fn rwlock_clockwrlock(
         lock,
         Deadline::on(clock, time.as_ref()).map_or_else(|code| code, |at| lock.write_until(at)),
         match clock {
-            CLOCK_REALTIME => GLIBC.pthread_rwlock_timedwrlock(lock, time),
-            _ => GLIBC.pthread_rwlock_clockwrlock(lock, clock, time),
+            CLOCK_REALTIME => next::pthread_rwlock_timedwrlock(lock, time),
+            _ => next::pthread_rwlock_clockwrlock(lock, clock, time),
         }
     )
 }
@@ -113,5 +113,5 @@ pub unsafe fn rwlock_clockwrlock(
 /// `pthread_rwlock_unlock`.
 #[inline(always)]
 pub unsafe fn rwlock_unlock(lock: *mut pthread_rwlock_t) -> c_int {
-    either!(lock, lock.unlock(), GLIBC.pthread_rwlock_unlock(lock))
+    either!(lock, lock.unlock(), next::pthread_rwlock_unlock(lock))
 }
