@@ -4,10 +4,10 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use locks_catalog::{Fairness, Flawed, Growth, Name, Progress};
+use locks_findings::Companion;
 use serde_json::{Value, json};
 
 use crate::arguments::{self, distinct};
-use crate::companions::Companion;
 use crate::output::{self, row, table};
 
 #[derive(clap::Args)]

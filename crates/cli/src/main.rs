@@ -4,7 +4,6 @@ mod arguments;
 mod bench;
 mod carried;
 mod check;
-mod companions;
 mod generate;
 mod list;
 mod output;

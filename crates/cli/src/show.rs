@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 
 use anyhow::Result;
-use locks_catalog::Name;
+use locks_findings::shipped;
 use locks_listing::Shipped;
 
 use crate::output;
@@ -16,14 +16,8 @@ pub struct Args {
     name: Option<Shipped>,
 }
 
-/// The listing that `text` names, spelt in any way that a lock's name can be.
-pub fn listing(text: &str) -> Option<Shipped> {
-    let lock = Name::parse(text).ok().filter(|_| !text.trim().is_empty());
-    Shipped::named(lock.map_or(text, |lock| lock.as_str()))
-}
-
 fn parse(text: &str) -> Result<Shipped, String> {
-    listing(text).ok_or_else(|| {
+    shipped(text).ok_or_else(|| {
         let hint = Shipped::nearest(text).map(|near| format!(" (did you mean `{}`?)", near.name));
         format!("no listing has that name{}; `locks show` lists them", hint.unwrap_or_default())
     })

@@ -1,54 +1,51 @@
 //! What can be checked, and what each claims.
 
-use std::fs::File;
-use std::io::{self, Read};
-use std::path::Path;
-
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 use locks_catalog::{Fairness, Family, Name, Primitives, Progress, Visitor};
 use locks_check::{Bound, Check, Flawed, Model, Property, Report, Violation};
 use locks_listing::{Checked, Listing, Shipped};
 use locks_primitives::Lock;
 
-use crate::companions::Companion;
-use crate::{output, show};
+use crate::Companion;
 
+/// What is checked.
 pub enum Subject {
+    /// A lock that ships.
     Lock(Name),
+    /// A wrong algorithm in Rust.
     Flawed(Flawed),
+    /// The splitter that ships.
     Splitter,
+    /// A primitive that is no mutex.
     Companion(Companion),
+    /// A listing, and what to call it.
     Listing(String, Listing),
 }
 
 /// A claim that does not hold.
-pub struct Failed<'a> {
+pub(crate) struct Failed<'a> {
     pub name: &'static str,
     pub violation: Option<&'a Violation>,
 }
 
 /// A report, and sentences about it that help the author of a listing.
-pub type Found = (Report, Vec<String>);
+pub(crate) type Found = (Report, Vec<String>);
 
 impl Subject {
-    /// What `typed` names. A name comes before a file, so it means the same in every folder.
-    pub fn find(typed: &Path) -> Result<Subject> {
-        let text = typed.to_string_lossy();
-        let shown = locks_text::printable(&text);
-        if let Some(subject) = Subject::named(&text)? {
-            if typed.is_file() {
-                output::warn(format_args!("this is our `{shown}`; for the file, write ./{shown}"));
+    /// Says that nothing has this name, and what may be meant.
+    pub fn unknown(text: &str) -> String {
+        let Err(error) = Name::parse(text) else { return String::new() };
+        match Shipped::nearest(text).filter(|_| error.suggestion().is_none()) {
+            _ if text.contains(':') => error.to_string(),
+            Some(near) => format!("no lock or file has that name (did you mean `{}`?)", near.name),
+            None => {
+                format!("{error}, and `locks list --flawed` the wrong algorithms; nor is it a file")
             }
-            return Ok(subject);
         }
-        if text != "-" && !typed.exists() && !text.contains(['/', '.']) {
-            bail!(unknown(&text));
-        }
-        let text = read(typed).with_context(|| format!("cannot read {shown}"))?;
-        Ok(Subject::Listing(shown.clone(), Listing::parse(&shown, &text)?))
     }
 
-    fn named(text: &str) -> Result<Option<Subject>> {
+    /// What ships under this name.
+    pub fn named(text: &str) -> Result<Option<Subject>> {
         if text.trim().eq_ignore_ascii_case("splitter") {
             return Ok(Some(Subject::Splitter));
         }
@@ -56,7 +53,7 @@ impl Subject {
             return Ok(Some(Subject::Companion(companion)));
         }
         let flawed = locks_catalog::Flawed::parse(text).and_then(|it| Flawed::named(it.name));
-        Ok(match (Name::parse(text), flawed, show::listing(text)) {
+        Ok(match (Name::parse(text), flawed, shipped(text)) {
             (Ok(name), ..) => Some(Subject::Lock(name)),
             (_, Some(flawed), _) => Some(Subject::Flawed(flawed)),
             (.., Some(Shipped { name, text, .. })) => {
@@ -66,7 +63,7 @@ impl Subject {
         })
     }
 
-    pub fn name(&self) -> &str {
+    pub(crate) fn name(&self) -> &str {
         match self {
             Subject::Lock(name) => name.as_str(),
             Subject::Flawed(flawed) => flawed.name,
@@ -76,18 +73,19 @@ impl Subject {
         }
     }
 
+    /// Its listing, unless it is Rust code.
     pub fn listing(&self) -> Option<&Listing> {
         if let Subject::Listing(_, listing) = self { Some(listing) } else { None }
     }
 
     /// The listing of the same algorithm, if this is Rust code and there is one.
-    pub fn as_listing(&self) -> Option<Subject> {
+    pub(crate) fn as_listing(&self) -> Option<Subject> {
         let Shipped { name, text, .. } =
             Shipped::named(self.name()).filter(|_| self.listing().is_none())?;
         Some(Subject::Listing(format!("the listing of {name}"), Listing::parse(name, text).ok()?))
     }
 
-    pub fn default_processes(&self) -> usize {
+    pub(crate) fn default_processes(&self) -> usize {
         match self {
             Subject::Flawed(flawed) => flawed.processes,
             Subject::Listing(_, listing) => listing.processes(),
@@ -96,7 +94,7 @@ impl Subject {
     }
 
     /// Whether `report` shows a lock to be fairer than it is with more processes.
-    pub fn is_flattered_by(&self, report: &Report) -> bool {
+    pub(crate) fn is_flattered_by(&self, report: &Report) -> bool {
         let Subject::Lock(name) = self else { return false };
         let claims = name.claims();
         let is_bounded = matches!(report.bypass, Some(Bound::AtMost(_)));
@@ -107,7 +105,7 @@ impl Subject {
                 || report.starvation_free == Some(true) && !self.must_not_starve(1))
     }
 
-    pub fn most_processes(&self) -> usize {
+    pub(crate) fn most_processes(&self) -> usize {
         match self {
             Subject::Lock(name) => name.claims().most_processes,
             Subject::Flawed(flawed) => flawed.most_processes,
@@ -116,11 +114,11 @@ impl Subject {
     }
 
     /// The lock that makes this one serve more processes.
-    pub fn for_more(&self) -> Option<Name> {
+    pub(crate) fn for_more(&self) -> Option<Name> {
         Name::parse(&format!("tournament:{}", self.name())).ok()
     }
 
-    pub fn check(&self, check: Check) -> Result<Found> {
+    pub(crate) fn check(&self, check: Check) -> Result<Found> {
         struct Run(Check);
 
         impl Visitor<Model> for Run {
@@ -160,12 +158,16 @@ impl Subject {
     }
 
     /// Whether it claims what the search, though it ended, left undecided.
-    pub fn is_left_open_by(&self, report: &Report) -> bool {
+    pub(crate) fn is_left_open_by(&self, report: &Report) -> bool {
         report.starvation_free.is_none() && self.must_not_starve(0)
     }
 
     /// The claims that `report` refutes, the gravest first.
-    pub fn failed_claims<'a>(&self, report: &'a Report, processes: usize) -> Vec<Failed<'a>> {
+    pub(crate) fn failed_claims<'a>(
+        &self,
+        report: &'a Report,
+        processes: usize,
+    ) -> Vec<Failed<'a>> {
         let fairness = match self {
             Subject::Lock(name) => name.claims().fairness,
             Subject::Listing(_, listing) if listing.claims().first_come_first_served => {
@@ -198,27 +200,10 @@ impl Subject {
     }
 }
 
-fn unknown(text: &str) -> String {
-    let Err(error) = Name::parse(text) else { return String::new() };
-    match Shipped::nearest(text).filter(|_| error.suggestion().is_none()) {
-        _ if text.contains(':') => error.to_string(),
-        Some(near) => format!("no lock or file has that name (did you mean `{}`?)", near.name),
-        None => {
-            format!("{error}, and `locks list --flawed` the wrong algorithms; nor is it a file")
-        }
-    }
-}
-
-/// Reads one byte more than a listing may have, so that an endless file is refused at once.
-fn read(path: &Path) -> Result<String> {
-    let source: Box<dyn Read> =
-        if path == "-" { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
-    let mut bytes = Vec::new();
-    source.take(Listing::LARGEST as u64 + 1).read_to_end(&mut bytes)?;
-    if bytes.contains(&0) {
-        bail!("it is not UTF-8 text; if it is UTF-16, save it again as UTF-8");
-    }
-    Ok(String::from_utf8_lossy(&bytes).into_owned())
+/// The listing that `text` names, spelt in any way that a lock's name can be.
+pub fn shipped(text: &str) -> Option<Shipped> {
+    let lock = Name::parse(text).ok().filter(|_| !text.trim().is_empty());
+    Shipped::named(lock.map_or(text, |lock| lock.as_str()))
 }
 
 fn annotated(Checked { report, locals, tickets, growth, .. }: Checked) -> Found {

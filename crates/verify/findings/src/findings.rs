@@ -3,52 +3,58 @@
 use locks_check::{Limit, Property, Report, Trace, Violation};
 use serde::Serialize;
 
-use super::subject::Subject;
-use super::{Args, Memory, Registers, Wait};
+use crate::subject::Found;
+use crate::{Memory, Options, Registers, Subject, Wait};
 
-#[derive(Clone, Copy, PartialEq, Serialize)]
+/// The answer. Its number is the command's exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Outcome {
+    /// All that is claimed holds in every run.
     Pass = 0,
+    /// Some run breaks a claim.
     Violation = 1,
+    /// Some runs were left out, and no other breaks a claim.
     Inconclusive = 3,
 }
 
+/// All that a check found. It serializes as `locks check --json` prints it.
 #[derive(Serialize)]
 pub struct Findings<'a> {
     name: &'a str,
-    pub processes: usize,
+    pub(crate) processes: usize,
     memory: Memory,
     registers: Registers,
     wait: Wait,
+    /// The answer.
     pub outcome: Outcome,
     failed_claims: Vec<&'static str>,
+    /// The verdicts.
     #[serde(flatten)]
-    pub report: &'a Report,
+    pub report: Report,
     /// What `trace` violates.
     violated: Option<Property>,
-    trace: Option<&'a Trace>,
+    trace: Option<Trace>,
     /// How a process is overtaken without end, if one can be.
-    bypass_trace: Option<&'a Trace>,
-    pub notes: Vec<String>,
+    bypass_trace: Option<Trace>,
+    pub(crate) notes: Vec<String>,
     #[serde(skip)]
-    pub subject: &'a Subject,
+    pub(crate) subject: &'a Subject,
     #[serde(skip)]
-    pub shown: Vec<&'a Violation>,
+    pub(crate) shown: Vec<Violation>,
 }
 
 impl<'a> Findings<'a> {
-    pub(super) fn new(
-        args: &Args,
+    pub(crate) fn new(
+        options: &Options,
         subject: &'a Subject,
         processes: usize,
-        report: &'a Report,
-        mut notes: Vec<String>,
+        (report, mut notes): Found,
     ) -> Self {
-        let failed = subject.failed_claims(report, processes);
+        let failed = subject.failed_claims(&report, processes);
         let outcome = match report.search.limit_reached {
             _ if !failed.is_empty() => Outcome::Violation,
-            None if !subject.is_left_open_by(report) => Outcome::Pass,
+            None if !subject.is_left_open_by(&report) => Outcome::Pass,
             _ => Outcome::Inconclusive,
         };
         let mut shown: Vec<_> = failed.iter().filter_map(|claim| claim.violation).collect();
@@ -61,7 +67,7 @@ impl<'a> Findings<'a> {
         if failed.is_empty() {
             shown.extend(bypass);
         }
-        if subject.listing().is_some() && args.wait == Wait::Park {
+        if subject.listing().is_some() && options.wait == Wait::Park {
             notes.push("A listing has no bells: any write wakes a waiter, as if it spun.".into());
         }
         let mut failed_claims: Vec<_> = failed.iter().map(|claim| claim.name).collect();
@@ -69,18 +75,18 @@ impl<'a> Findings<'a> {
         Findings {
             name: subject.name(),
             processes,
-            memory: args.memory,
-            registers: args.registers,
-            wait: args.wait,
+            memory: options.memory,
+            registers: options.registers,
+            wait: options.wait,
             outcome,
             failed_claims,
-            report,
             violated: gravest.map(|violation| violation.property),
-            trace: gravest.map(|violation| &violation.trace),
-            bypass_trace: bypass.map(|violation| &violation.trace),
+            trace: gravest.map(|violation| violation.trace.clone()),
+            bypass_trace: bypass.map(|violation| violation.trace.clone()),
             notes,
             subject,
-            shown,
+            shown: shown.into_iter().cloned().collect(),
+            report,
         }
     }
 
@@ -133,6 +139,7 @@ impl<'a> Findings<'a> {
         }
     }
 
+    /// The report, the traces and the conclusion.
     pub fn text(&self) -> String {
         let notes = (!self.notes.is_empty()).then(|| self.notes.join("\n"));
         let traces = self.shown.iter().map(|violation| violation.to_string());

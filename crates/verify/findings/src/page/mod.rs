@@ -3,7 +3,7 @@
 use anyhow::Result;
 use serde_json::json;
 
-use super::findings::Findings;
+use crate::Findings;
 
 pub fn render(findings: &Findings<'_>) -> Result<String> {
     // What the command printed comes first, and then what it left out.
@@ -11,8 +11,8 @@ pub fn render(findings: &Findings<'_>) -> Result<String> {
         .report
         .violations
         .iter()
-        .filter(|other| !findings.shown.iter().any(|shown| std::ptr::eq(*shown, *other)));
-    let traces = findings.shown.iter().copied().chain(others);
+        .filter(|other| !findings.shown.iter().any(|shown| shown.property == other.property));
+    let traces = findings.shown.iter().chain(others);
     let traces = traces.map(|it| json!({ "title": it.property.heading(), "run": it.trace }));
     let data = json!({
         "heading": findings.heading(),

@@ -7,8 +7,8 @@ use std::path::Path;
 use anyhow::{Result, bail};
 use locks_check::{Diagram, Transition};
 
-use super::MOST_STATES_KEPT;
-use super::findings::Findings;
+use crate::Findings;
+use crate::request::MOST_STATES_KEPT;
 
 const MOST_STATES_DRAWN: usize = 300;
 const COLOURS: [&str; 8] =
@@ -16,13 +16,17 @@ const COLOURS: [&str; 8] =
 /// Of a state with no process in the critical section, with one, and with more.
 const FILLS: [&str; 3] = ["#ffffff", "#ffeeb3", "#ffb3ab"];
 
+/// How a diagram is written.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Format {
+    /// As a picture.
     Svg,
+    /// For Graphviz.
     Dot,
 }
 
 impl Format {
+    /// The format that a file's name asks for.
     pub fn of(path: &Path) -> Result<Format> {
         match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
             Some("dot" | "gv") => Ok(Format::Dot),
@@ -34,19 +38,24 @@ impl Format {
     }
 }
 
-pub fn draw(findings: &Findings<'_>, format: Format) -> Result<String> {
-    let search = &findings.report.search;
-    match &findings.report.diagram {
-        Some(diagram) if format == Format::Dot => Ok(dot(diagram)),
-        Some(diagram) if search.states <= MOST_STATES_DRAWN => {
-            Ok(svg::draw(diagram, &findings.heading()))
-        }
-        _ if search.states <= MOST_STATES_DRAWN => bail!("no diagram, as the search did not end"),
-        _ => bail!(
-            "{} states are too many to draw: SVG takes {MOST_STATES_DRAWN}, and a .dot file \
+impl Findings<'_> {
+    /// The state diagram, if the request kept the states and they are few enough.
+    pub fn draw(&self, format: Format) -> Result<String> {
+        let search = &self.report.search;
+        match &self.report.diagram {
+            Some(diagram) if format == Format::Dot => Ok(dot(diagram)),
+            Some(diagram) if search.states <= MOST_STATES_DRAWN => {
+                Ok(svg::draw(diagram, &self.heading()))
+            }
+            _ if search.states <= MOST_STATES_DRAWN => {
+                bail!("no diagram, as the search did not end")
+            }
+            _ => bail!(
+                "{} states are too many to draw: SVG takes {MOST_STATES_DRAWN}, and a .dot file \
              {MOST_STATES_KEPT}; try fewer processes",
-            search.states
-        ),
+                search.states
+            ),
+        }
     }
 }
 

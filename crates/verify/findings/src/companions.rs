@@ -9,7 +9,9 @@ use locks_check::{Check, Report};
 /// One of them. Its name is that of its family in `locks run --replace`.
 #[derive(Clone, Copy)]
 pub struct Companion {
+    /// What `locks check` calls it.
     pub name: &'static str,
+    /// What it is, in one line.
     pub summary: &'static str,
     /// What the processes of a check do.
     pub program: &'static str,
@@ -27,6 +29,7 @@ const ROLES: [Role; Check::MOST_PROCESSES] = {
 };
 
 impl Companion {
+    /// Every one.
     pub const ALL: [Companion; 4] = [
         Companion {
             name: "rwlock",
@@ -59,12 +62,13 @@ impl Companion {
         },
     ];
 
+    /// The one of this name, in any case.
     pub fn named(text: &str) -> Option<Companion> {
         Self::ALL.into_iter().find(|it| it.name.eq_ignore_ascii_case(text.trim()))
     }
 
     /// The report, and what it covers.
-    pub fn check(self, check: Check) -> (Report, Vec<String>) {
+    pub(crate) fn check(self, check: Check) -> (Report, Vec<String>) {
         let processes = check.processes();
         let scope = "The program is finite, so `starvation-free` means that every process ends.";
         let report = (self.explore)(&check.costs(false), processes);
