@@ -8,12 +8,17 @@ use std::rc::Rc;
 pub use crate::analysis::State;
 pub use crate::machine::Phase;
 use crate::machine::Program;
-use crate::{Check, Memory, Report, SourceLine};
+use crate::{Check, Memory, ProgramVerdicts, Report, SourceLine};
 
 /// The code of every process.
 pub trait Automaton {
     /// The registers. Actions name them by their places in this list.
     fn variables(&self) -> Vec<Variable>;
+
+    /// Every memory that a run can start with. The first is that of [`variables`](Self::variables).
+    fn starts(&self) -> Vec<Vec<i64>> {
+        vec![self.variables().iter().map(|variable| variable.initial).collect()]
+    }
 
     /// The first thing that a process does.
     fn start(&self, process: usize) -> Next;
@@ -29,6 +34,32 @@ pub trait Automaton {
 
     /// Whether it says where the doorway ends.
     fn marks_doorway(&self) -> bool;
+
+    /// What the processes are, if they have code of their own.
+    fn cast(&self) -> Option<&Cast> {
+        None
+    }
+
+    /// Whether it is no fault if the process waits here for ever.
+    fn may_rest(&self, _process: usize, _local: &[i64]) -> bool {
+        false
+    }
+
+    /// Whether the value of this register at the end of a program is worth reporting.
+    fn is_result(&self, _register: usize) -> bool {
+        true
+    }
+}
+
+/// The processes of a program.
+#[derive(Clone, Debug, Default)]
+pub struct Cast {
+    /// By id.
+    pub names: Vec<String>,
+    /// Whether some process has a critical section.
+    pub excludes: bool,
+    /// Whether each goes from a remainder to a critical section and back, for ever.
+    pub is_lock: bool,
 }
 
 /// A register of an automaton.
@@ -93,6 +124,14 @@ pub enum Action {
     Fence,
     /// Gets 0 or 1.
     Coin,
+    /// Gets any number below this one, in the step that is under way.
+    Choose(usize),
+    /// Tells what this step does, in place of its accesses.
+    Say(String),
+    /// Has finished a round of its endless loop.
+    Progress,
+    /// Has ended.
+    End,
     /// Has broken a rule. The message continues "Process 0 ...".
     Fail(String),
     /// Seems to have no end of states.
@@ -116,7 +155,18 @@ pub fn setting(check: &Check) -> Setting {
     Setting { processes: rules.processes, memory: rules.memory, ticket_bound: rules.ticket_bound }
 }
 
-/// Checks an automaton as a lock.
+/// Checks an automaton, as a program if it has a cast, and otherwise as a lock.
 pub fn run(check: &Check, automaton: Rc<dyn Automaton>) -> Report {
-    check.search(Program::of(automaton), Check::judge_lock)
+    let Some(Cast { names, excludes, is_lock }) = automaton.cast().cloned() else {
+        return check.search(Program::of(automaton), Check::judge_lock);
+    };
+    let mut check = check.clone();
+    check.rules.processes = names.len();
+    let mut report = match is_lock {
+        true => check.search(Program::of(automaton), Check::judge_lock),
+        false => check.costs(false).search(Program::of(automaton), Check::judge_program),
+    };
+    let program = report.program.get_or_insert_default();
+    *program = ProgramVerdicts { names, excludes, is_lock, ..std::mem::take(program) };
+    report
 }

@@ -74,7 +74,7 @@ impl Check {
             door: None,
             chances: false,
             diagram: 0,
-            invariants: vec![Invariant::mutual_exclusion()],
+            invariants: vec![Invariant::exclusion(1)],
             progress: Rc::new(|_| ()),
         }
     }
@@ -161,6 +161,13 @@ impl Check {
     ) -> Check {
         let (name, test) = (name.into(), Rc::new(test));
         self.invariants.push(Invariant { name, property: Property::Invariant, test });
+        self
+    }
+
+    /// Lets this many processes be in the critical section at once.
+    #[doc(hidden)]
+    pub fn exclusion(mut self, most: usize) -> Check {
+        self.invariants[0] = Invariant::exclusion(most);
         self
     }
 
@@ -299,6 +306,13 @@ impl Check {
         report
     }
 
+    pub(crate) fn judge_program(&self, space: &Space, report: &mut Report) {
+        space.judge_progress(report);
+        let program = report.program.get_or_insert_default();
+        (program.final_values, program.endings) = space.endings();
+        self.judge_order(space, report);
+    }
+
     pub(crate) fn judge_lock(&self, space: &Space, report: &mut Report) {
         let starvation = (0..self.rules.processes).filter_map(|p| Some((p, space.starvation(p)?)));
         let (starving, starvation): (Vec<_>, Vec<_>) = starvation.unzip();
@@ -320,6 +334,10 @@ impl Check {
             report.tolerates_stalls = Some(blocked.is_none());
             report.violations.extend(blocked);
         }
+        self.judge_order(space, report);
+    }
+
+    fn judge_order(&self, space: &Space, report: &mut Report) {
         if space.machine.marks_doorway() {
             let overtaking = space.overtaking();
             report.first_come_first_served = Some(overtaking.is_none());

@@ -33,8 +33,8 @@ pub use check::{Check, Memory};
 pub use flawed::Flawed;
 pub use machine::Model;
 pub use report::{
-    Bound, Chances, Costs, Domain, FastPath, InvariantVerdict, Limit, LonePassage, Property,
-    RegisterUse, Report, Search, SplitterVerdicts, Violation,
+    Bound, Chances, Costs, Domain, FastPath, FinalValues, InvariantVerdict, Limit, LonePassage,
+    ProgramVerdicts, Property, RegisterUse, Report, Search, SplitterVerdicts, Violation,
 };
 pub use trace::{Diagram, ProcessState, Snapshot, SourceLine, Trace, TraceStep, Transition};
 

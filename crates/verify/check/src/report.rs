@@ -39,6 +39,8 @@ pub struct Report {
     pub fast_path: Option<FastPath>,
     /// For a splitter, its own properties.
     pub splitter: Option<SplitterVerdicts>,
+    /// For a listing whose processes have code of their own, what they are and how they end.
+    pub program: Option<ProgramVerdicts>,
     /// A counterexample to each property that fails, the gravest first.
     #[cfg_attr(feature = "serde", serde(skip))]
     pub violations: Vec<Violation>,
@@ -194,6 +196,34 @@ pub struct SplitterVerdicts {
     pub never_all_right: bool,
     /// A caller finishes in a bounded number of its own steps.
     pub wait_free: bool,
+}
+
+/// The processes of a program, and how it ends.
+#[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct ProgramVerdicts {
+    /// The processes, by id.
+    pub names: Vec<String>,
+    /// Whether some process has a critical section.
+    pub excludes: bool,
+    /// Whether each goes from a remainder to a critical section and back, for ever.
+    pub is_lock: bool,
+    /// What each variable can hold once every process has ended. Empty if no run ends.
+    pub final_values: Vec<FinalValues>,
+    /// A shortest run to each combination of final values, or to each value if those are many.
+    pub endings: Vec<Trace>,
+}
+
+/// What a variable can hold when a program has ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize))]
+#[non_exhaustive]
+pub struct FinalValues {
+    /// Its name in traces.
+    pub name: String,
+    /// In rising order.
+    pub values: Vec<String>,
 }
 
 /// The size of a search, and what cut it short.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Costs, Domain, Limit, Report, Search};
+use crate::{Costs, Domain, FinalValues, Limit, Report, Search};
 
 /// A line for each finding, without the traces.
 impl fmt::Display for Report {
@@ -13,6 +13,23 @@ impl fmt::Display for Report {
         let lines: Vec<_> =
             lines.iter().map(|(name, value)| format!("{name:<25}{value}")).collect();
         f.write_str(&lines.join("\n"))
+    }
+}
+
+/// Such as `total = 2, 3 or 4`.
+impl fmt::Display for FinalValues {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} = {}", self.name, series(&self.values, "or"))
+    }
+}
+
+/// Such as "a, b and c".
+pub(crate) fn series(items: &[String], conjunction: &str) -> String {
+    match items {
+        [others @ .., last] if !others.is_empty() => {
+            format!("{} {conjunction} {last}", others.join(", "))
+        }
+        _ => items.concat(),
     }
 }
 
@@ -34,7 +51,10 @@ impl Report {
         }
         let mut starvation = verdict(self.starvation_free);
         if !self.starving.is_empty() {
-            let ids: Vec<_> = self.starving.iter().map(usize::to_string).collect();
+            let name = |&id: &usize| {
+                self.program.as_ref().map_or(id.to_string(), |it| it.names[id].clone())
+            };
+            let ids: Vec<_> = self.starving.iter().map(name).collect();
             starvation += &format!(" (can starve: {})", ids.join(", "));
         }
         let mut lines = vec![
@@ -42,6 +62,9 @@ impl Report {
             ("deadlock-free", verdict(self.deadlock_free)),
             ("starvation-free", starvation),
         ];
+        if self.program.as_ref().is_some_and(|program| !program.excludes) {
+            lines.remove(0);
+        }
         lines.extend(self.tolerates_stalls.map(|does| ("tolerates stalls", verdict(does))));
         lines.extend(
             self.first_come_first_served.map(|is| ("first come first served", verdict(is))),
@@ -62,6 +85,10 @@ impl Report {
                 format!("{} ({})", verdict(invariant.holds), invariant.name),
             ));
         }
+        let finals = self.program.iter().flat_map(|program| &program.final_values).enumerate();
+        lines.extend(
+            finals.map(|(row, it)| (if row == 0 { "final values" } else { "" }, it.to_string())),
+        );
         if let Some(fast_path) = self.fast_path {
             lines.push(("fast path always open", verdict(fast_path.always_open)));
             lines.push(("fast path reopens", verdict(fast_path.reopens)));

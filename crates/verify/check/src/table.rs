@@ -91,7 +91,7 @@ impl Trace {
         }
         columns.push(self.column("who", |index, row| {
             let id = self.steps[index].process;
-            (row == 0).then(|| format!("{}P{id}", "  ".repeat(id)))
+            (row == 0).then(|| "  ".repeat(id) + &self.start.processes[id].name)
         }));
         columns.push(self.column("line", |index, row| {
             let source = self.steps[index].source.as_ref().filter(|_| row == 0)?;

@@ -71,7 +71,12 @@ pub struct Snapshot {
 #[cfg_attr(feature = "serde", derive(serde::Serialize))]
 #[non_exhaustive]
 pub struct ProcessState {
-    /// `remainder`, `lock`, `critical`, `unlock` or `ended`.
+    /// `P0` and so on, or its name in a program.
+    pub name: String,
+    /// In a listing, whether it can only wait until another process moves.
+    pub blocked: bool,
+    /// `remainder`, `lock`, `critical`, `unlock` or `ended`. A program has `running` for `lock` and
+    /// `unlock`.
     pub section: &'static str,
     /// In a listing, the line that takes its next step.
     pub line: Option<usize>,

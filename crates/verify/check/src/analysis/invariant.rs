@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use super::Space;
-use super::narrate::list;
 use crate::machine::Phase;
 use crate::{Property, Violation};
 
@@ -18,10 +17,16 @@ pub(crate) struct Invariant {
 }
 
 impl Invariant {
-    pub fn mutual_exclusion() -> Invariant {
-        let test = Rc::new(|state: &State<'_>| match state.space.phases(state.number).critical {
-            inside if inside.count_ones() <= 1 => Ok(()),
-            inside => Err(format!("Both {} are in the critical section.", list(inside))),
+    /// At most this many processes are in the critical section.
+    pub fn exclusion(most: usize) -> Invariant {
+        let test = Rc::new(move |State { space, number }: &State<'_>| {
+            let inside = space.phases(*number).critical;
+            let all = match inside.count_ones() as usize {
+                count if count <= most => return Ok(()),
+                2 => "Both",
+                _ => "All of",
+            };
+            Err(format!("{all} {} are in the critical section.", space.list(inside)))
         });
         Invariant { name: "mutual exclusion".to_owned(), property: Property::MutualExclusion, test }
     }

@@ -9,6 +9,7 @@ mod liveness;
 mod narrate;
 mod order;
 mod patience;
+mod program;
 mod remote;
 mod snapshot;
 mod space;

@@ -5,21 +5,46 @@ use locks_primitives::Value;
 
 use super::Space;
 use super::graph::{Edge, Walk};
+use crate::automaton::Cast;
 use crate::machine::{Ending, Event, Phase, Rounds, TimerKind};
+use crate::summary::series;
 use crate::{Memory, Property, Trace, TraceStep, Violation};
 
 /// "process 1", or "processes 0 and 2".
 pub(super) fn list(processes: u8) -> String {
-    let ids: Vec<_> =
-        (0..8).filter(|id| processes >> id & 1 == 1).map(|id| id.to_string()).collect();
-    match ids.split_last() {
-        None => "nobody".to_owned(),
-        Some((only, [])) => format!("process {only}"),
-        Some((last, others)) => format!("processes {} and {last}", others.join(", ")),
+    let ids = listed(processes, |id| id.to_string());
+    match processes.count_ones() {
+        0 => "nobody".to_owned(),
+        1 => format!("process {ids}"),
+        _ => format!("processes {ids}"),
     }
 }
 
+fn listed(processes: u8, name: impl Fn(usize) -> String) -> String {
+    let names: Vec<_> = (0..8).filter(|id| processes >> id & 1 == 1).map(name).collect();
+    series(&names, "and")
+}
+
 impl Space {
+    pub(super) fn cast(&self) -> Option<&Cast> {
+        self.machine.automaton()?.cast()
+    }
+
+    /// "P1", or its name in a program.
+    pub(super) fn name(&self, process: usize) -> String {
+        self.cast().map_or_else(|| format!("P{process}"), |cast| cast.names[process].clone())
+    }
+
+    /// How a sentence about a process starts.
+    pub(super) fn title(&self, process: usize) -> String {
+        format!("Process {}", self.cast().map_or(process.to_string(), |_| self.name(process)))
+    }
+
+    /// [`list`], with the names of a program's processes.
+    pub(super) fn list(&self, processes: u8) -> String {
+        self.cast().map_or_else(|| list(processes), |_| listed(processes, |id| self.name(id)))
+    }
+
     pub(super) fn violation(
         &self,
         property: Property,
@@ -27,25 +52,34 @@ impl Space {
         cycle_start: Option<usize>,
         outcome: String,
     ) -> Violation {
-        let sources = [walk.from].into_iter().chain(walk.edges.iter().map(|edge| edge.to));
         let is_about_order =
             matches!(property, Property::FirstComeFirstServed | Property::BoundedBypass);
+        Violation { property, trace: self.trace(walk, cycle_start, outcome, is_about_order) }
+    }
+
+    pub(super) fn trace(
+        &self,
+        walk: &Walk,
+        cycle_start: Option<usize>,
+        outcome: String,
+        shows_doorway: bool,
+    ) -> Trace {
+        let sources = [walk.from].into_iter().chain(walk.edges.iter().map(|edge| edge.to));
         let columns = self.columns();
         let steps = sources.zip(&walk.edges).map(|(from, &edge)| TraceStep {
             process: self.step(edge).process,
-            actions: self.tell(from, edge, is_about_order),
+            actions: self.tell(from, edge, shows_doorway),
             source: self.source(from, edge),
             state: self.snapshot(edge.to, &columns),
         });
-        let trace = Trace {
+        Trace {
             processes: self.processes(),
             registers: self.names(&columns),
             start: self.snapshot(walk.from, &columns),
             steps: steps.collect(),
             cycle_start,
             outcome,
-        };
-        Violation { property, trace }
+        }
     }
 
     pub(super) fn tell(&self, from: u32, edge: Edge, shows_doorway: bool) -> Vec<String> {
@@ -53,8 +87,11 @@ impl Space {
         let [before, after] = [from, edge.to].map(|state| self.local(state, step.process));
         let (was, is) = (self.machine.phase(before), self.machine.phase(after));
         let splits = self.machine.rounds == Rounds::AtMostOnce;
+        let is_program = self.cast().is_some();
         let opening = match was {
             _ if before == after => None,
+            Phase::Remainder if is_program => Some("leaves the non-critical section"),
+            Phase::Critical if is_program => Some("leaves the critical section"),
             Phase::Remainder if !splits => Some("calls lock"),
             Phase::Critical => Some("calls unlock"),
             _ => None,
@@ -67,11 +104,16 @@ impl Space {
             }),
             _ if was == is => None,
             (Phase::Critical, _) => Some("ENTERS"),
+            (Phase::Finished, Some(_)) if is_program => Some("ends"),
+            (Phase::Remainder, _) if is_program => None,
             (Phase::Remainder, _) | (_, Some(_)) => Some("is done"),
             (Phase::Waiting, _) if shows_doorway => Some("is through the doorway"),
             _ => None,
         };
-        let events = step.events.iter().map(|&event| self.describe(event));
+        let is_said = |event: &Event| matches!(event, Event::Say(_));
+        let says = step.events.iter().any(is_said);
+        let events = step.events.iter().filter(|&it| is_said(it) == says && *it != Event::Progress);
+        let events = events.map(|&event| self.describe(event));
         let actions =
             opening.map(String::from).into_iter().chain(events).chain(closing.map(String::from));
         let mut actions: Vec<_> = actions.collect();
@@ -105,6 +147,8 @@ impl Space {
             Event::Overlap => "(during another's write)".to_owned(),
             Event::Fence => "fences".to_owned(),
             Event::Coin(heads) => format!("chooses {heads}"),
+            Event::Say(sentence) => self.machine.sentence(sentence).to_owned(),
+            Event::Progress => "ends a round".to_owned(),
             Event::Ring(bell) => format!("rings {}", registers.name_of_bell(bell)),
             Event::Park(bell) => format!("parks on {}", registers.name_of_bell(bell)),
             Event::FutexWait { register, value, sleeps } => {

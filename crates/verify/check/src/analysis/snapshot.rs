@@ -20,7 +20,7 @@ impl Space {
         columns.iter().map(|&number| self.machine.registers.get(number).name.clone()).collect()
     }
 
-    fn next_line(&self, state: u32, process: usize) -> Option<SourceLine> {
+    pub(super) fn next_line(&self, state: u32, process: usize) -> Option<SourceLine> {
         let local = self.machine.automaton_state(self.local(state, process))?;
         self.machine.automaton()?.source(process, &local)
     }
@@ -47,7 +47,12 @@ impl Space {
                     format!("{} := {}", registers.get(number).name, registers.show(number, code))
                 });
             ProcessState {
+                name: self.name(process),
+                blocked: own.is_some() && self.is_blocked(state, process),
                 section: match machine.phase(local) {
+                    Phase::Doorway | Phase::Waiting | Phase::Exit if self.cast().is_some() => {
+                        "running"
+                    }
                     Phase::Remainder => "remainder",
                     Phase::Doorway | Phase::Waiting => "lock",
                     Phase::Critical => "critical",

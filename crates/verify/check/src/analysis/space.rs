@@ -252,7 +252,7 @@ impl Space {
         let state = self.failure?;
         let outcome = (0..self.processes()).find_map(|process| {
             let message = self.machine.failure(self.local(state, process))?;
-            Some(format!("Process {process} {message}."))
+            Some(format!("{} {message}.", self.title(process)))
         })?;
         Some(self.violation(Property::SafeExecution, &self.graph.walk_to(state), None, outcome))
     }

@@ -64,7 +64,7 @@ impl Space {
     }
 
     /// For each state, whether a walk leads from it to a `goal`.
-    fn can_reach(
+    pub(super) fn can_reach(
         &self,
         goal: impl Fn(u32) -> bool,
         follow: impl Fn(u32, Edge) -> bool,

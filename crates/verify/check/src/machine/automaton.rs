@@ -6,7 +6,7 @@ use locks_primitives::{Register, Shared};
 
 use super::op::{Op, Phase};
 use super::replay::{Entry, Position, Stop};
-use super::{Code, Machine, Program, Registers, Rounds};
+use super::{Code, Machine, Numbered, Program, Registers, Rounds};
 use crate::automaton::{Action, Automaton, Next, Variable};
 
 /// The machine tells registers apart by address and never touches them, so all automata share these.
@@ -26,6 +26,7 @@ impl Program {
 pub(super) struct Stepper {
     pub automaton: Rc<dyn Automaton>,
     variables: Vec<Variable>,
+    pub sentences: Numbered<String>,
     /// The total length of the histories that it has given out.
     pub entries: usize,
 }
@@ -46,7 +47,8 @@ fn own(history: &[Entry]) -> Vec<i64> {
 
 impl Stepper {
     pub fn new(automaton: Rc<dyn Automaton>) -> Self {
-        Stepper { variables: automaton.variables(), automaton, entries: 0 }
+        let (variables, sentences) = (automaton.variables(), Numbered::default());
+        Stepper { variables, sentences, automaton, entries: 0 }
     }
 
     pub fn run(&mut self, Position { process, history, .. }: Position) -> Stop {
@@ -81,6 +83,10 @@ impl Stepper {
             }
             Action::Fence => Op::Fence,
             Action::Coin => Op::Coin,
+            Action::Choose(ways) => Op::Choose(ways),
+            Action::Say(sentence) => Op::Say(self.sentences.insert_full(sentence).0),
+            Action::Progress => Op::Progress,
+            Action::End => Op::Finished(0),
             Action::Fail(message) => return Stop::Failed(message),
             Action::Runaway => {
                 phase = Phase::Finished;
@@ -100,10 +106,15 @@ impl Machine {
         self.locals.histories.automaton()
     }
 
-    /// The automaton's own numbers for a local state, unless the process has ended.
+    /// The automaton's own numbers for a local state, unless the process has broken a rule.
     pub fn automaton_state(&self, local: u32) -> Option<Vec<i64>> {
         let position = self.locals.position(local);
-        (self.automaton().is_some() && position.phase != Phase::Finished)
-            .then(|| own(&position.history))
+        let is_sound = position.phase != Phase::Finished || self.result(local).is_some();
+        (self.automaton().is_some() && is_sound).then(|| own(&position.history))
+    }
+
+    /// What an automaton has said of a step.
+    pub fn sentence(&self, number: usize) -> &str {
+        self.locals.histories.sentence(number)
     }
 }

@@ -60,6 +60,7 @@ impl Machine {
         }
         let mut outcomes = match op {
             Op::Coin => partial.either(Event::Coin),
+            Op::Choose(ways) => (0..ways as u64).map(|way| (partial.clone(), way)).collect(),
             Op::Kernel(call) => match self.call(call, partial.clone()) {
                 Ok(outcomes) => outcomes,
                 Err(message) => return vec![self.fail(partial, message)],
@@ -137,6 +138,8 @@ impl Machine {
                 partial.note(Event::Free);
             }
             Op::Fence => partial.note(Event::Fence),
+            Op::Say(sentence) => partial.note(Event::Say(sentence)),
+            Op::Progress => partial.note(Event::Progress),
             Op::Ticket(ticket) => partial.world.closed |= ticket >= self.rules.ticket_bound,
             Op::Listen(bell) => partial.me_mut().awaits = Some(Signal::Bell(bell)),
             Op::StopListening => partial.me_mut().awaits = None,

@@ -47,6 +47,12 @@ pub(super) enum Op {
     },
     Fence,
     Coin,
+    /// Gives any number below this one.
+    Choose(usize),
+    /// Tells what the step does. The number is that of the sentence.
+    Say(usize),
+    /// Finishes a round of an endless loop.
+    Progress,
     Ticket(usize),
     /// Notes every ring of the bell from now on.
     Listen(Bell),

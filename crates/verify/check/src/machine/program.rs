@@ -137,6 +137,13 @@ impl Histories {
         }
     }
 
+    pub fn sentence(&self, number: usize) -> &str {
+        match &self.engine {
+            Engine::Replayer(_) => unreachable!("only an automaton says anything"),
+            Engine::Stepper(stepper) => &stepper.sentences[number],
+        }
+    }
+
     /// About how much memory the histories occupy.
     pub fn bytes(&self) -> usize {
         let entries = match &self.engine {

@@ -51,6 +51,9 @@ pub(crate) enum Event {
     Overlap,
     Fence,
     Coin(bool),
+    /// The number of a sentence that stands for the step's accesses.
+    Say(usize),
+    Progress,
     Ring(Bell),
     /// Failed an attempt, and sleeps unless the bell has rung since it began.
     Park(Bell),
