@@ -5,7 +5,19 @@
 
 mod quote;
 
+use std::borrow::Cow;
+
 pub use quote::quote;
+
+/// The most characters of a name that are shown.
+pub const LONGEST_NAME: usize = 400;
+
+/// A name, without its end if it is very long.
+pub fn clipped(name: &str) -> Cow<'_, str> {
+    name.char_indices()
+        .nth(LONGEST_NAME)
+        .map_or(name.into(), |(end, _)| format!("{}...", &name[..end]).into())
+}
 
 /// Escapes whatever a terminal would act on, or that would reorder the text around it.
 pub fn printable(text: &str) -> String {

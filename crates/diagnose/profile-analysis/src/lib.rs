@@ -18,4 +18,4 @@ pub mod words;
 
 pub use record::{Recorder, Scope, Segment};
 pub use saved::{Frame, Lock, Profile};
-pub use symbols::{ProcessSymbols, Symbolizer};
+pub use symbols::Symbolizer;

@@ -19,12 +19,10 @@ const GENERIC: &str = "init initialize initialise new create make alloc allocate
 const UNNAMED_CALLERS: usize = 3;
 const NAMED_CALLERS: usize = 8;
 
-impl Frame {
-    /// Whether its name shows it to be a layer between a program's own code and the pthread call.
-    fn is_wrapper(&self) -> bool {
-        let in_header = self.file.as_ref().is_some_and(|file| file.contains("/include/c++/"));
-        in_header || self.function.as_deref().is_some_and(is_wrapper)
-    }
+/// Whether its name shows it to be a layer between a program's own code and the pthread call.
+fn is_in_wrapper(frame: &Frame) -> bool {
+    let in_header = frame.file.as_ref().is_some_and(|file| file.contains("/include/c++/"));
+    in_header || frame.function.as_deref().is_some_and(is_wrapper)
 }
 
 /// Whether a function is the standard library's, or is named for locking and nothing more, after
@@ -88,7 +86,7 @@ fn words(identifier: &str) -> Vec<String> {
 /// The frames from the first that is the program's own on.
 pub fn past_wrappers<'a>(stack: &'a [usize], frames: &[Frame]) -> &'a [usize] {
     const MOST_WRAPPERS: usize = 16;
-    let own = stack.iter().take(MOST_WRAPPERS).position(|&frame| !frames[frame].is_wrapper());
+    let own = stack.iter().take(MOST_WRAPPERS).position(|&frame| !is_in_wrapper(&frames[frame]));
     &stack[own.unwrap_or(0)..]
 }
 

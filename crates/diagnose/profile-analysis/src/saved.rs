@@ -3,6 +3,7 @@
 
 #![allow(missing_docs)]
 
+pub use locks_process::Frame;
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT: &str = "locks-profile";
@@ -208,16 +209,6 @@ pub struct Edge {
     pub wanted: Identity,
     pub wanted_for_reading: bool,
     pub frames: Vec<usize>,
-}
-
-#[derive(Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Frame {
-    pub function: Option<String>,
-    pub file: Option<String>,
-    pub line: Option<u32>,
-    pub module: Option<String>,
-    pub build_id: Option<String>,
-    pub offset: u64,
 }
 
 /// A sum that a damaged file cannot overflow.

@@ -1,13 +1,10 @@
 //! The wording that the text, the page and `locks top` share.
 
-use std::borrow::Cow;
-
+pub(crate) use locks_process::{file_name, offset_in};
+pub(crate) use locks_text::clipped;
 use locks_text::{figure, printable, quote};
 
-use super::saved::{Bucket, Edge, Event, Frame, Identity, Kind, Lock, LockOrder, Profile, total};
-
-/// The most characters of a name that are shown.
-const LONGEST_NAME: usize = 400;
+use super::saved::{Bucket, Edge, Event, Identity, Kind, Lock, LockOrder, Profile, total};
 
 /// A duration with three significant digits.
 pub fn time(nanos: u64) -> String {
@@ -47,51 +44,9 @@ pub fn percent(part: u64, whole: u64) -> String {
     }
 }
 
-/// A name, without its end if it is very long.
-pub(crate) fn clipped(name: &str) -> Cow<'_, str> {
-    name.char_indices()
-        .nth(LONGEST_NAME)
-        .map_or(name.into(), |(end, _)| format!("{}...", &name[..end]).into())
-}
-
 /// Text from a program or a file, made fit for a message.
 pub fn shown(text: &str) -> String {
     printable(&clipped(text))
-}
-
-fn file_name(path: &str) -> Cow<'_, str> {
-    let end = &path[path.ceil_char_boundary(path.len().saturating_sub(4 * LONGEST_NAME))..];
-    clipped(end.rsplit('/').next().unwrap_or(end))
-}
-
-pub(crate) fn offset_in(module: &str, offset: u64) -> String {
-    format!("{}+{offset:#x}", file_name(module))
-}
-
-impl Frame {
-    /// The source line, or else the module and the offset.
-    fn position(&self) -> String {
-        match (&self.file, self.line, &self.module) {
-            (Some(file), Some(line), _) => format!("{}:{line}", file_name(file)),
-            (.., Some(module)) => offset_in(module, self.offset),
-            _ => format!("{:#x}", self.offset),
-        }
-    }
-
-    /// The function, or else the position.
-    pub fn label(&self) -> String {
-        self.function
-            .as_deref()
-            .map_or_else(|| self.position(), |function| clipped(function).into())
-    }
-
-    /// The function and the position.
-    pub fn describe(&self) -> String {
-        match &self.function {
-            Some(function) => format!("{} ({})", clipped(function), self.position()),
-            None => self.position(),
-        }
-    }
 }
 
 impl Kind {

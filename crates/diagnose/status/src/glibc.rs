@@ -4,9 +4,10 @@
 //! call. The layouts are those of `bits/pthreadtypes.h` and `nptl/` since glibc 2.25. The mutex's
 //! has never changed.
 
-use crate::process::Process;
+use locks_process::{Futex, Process};
+
 use crate::report::Kind;
-use crate::wait::{Futex, LOCK_PI, RawWait};
+use crate::wait::RawWait;
 
 /// Linux gives no larger id (`PID_MAX_LIMIT`).
 const LARGEST_ID: u32 = 1 << 22;
@@ -52,7 +53,7 @@ fn mutex(process: &Process, futex: &Futex) -> Option<Found> {
     const PRIORITY_CEILING: u32 = 64;
     const CONTENDED: u32 = 2;
     let kind = kind_of_mutex_in_use(process, futex.address)?;
-    let holder = if LOCK_PI.contains(&futex.operation) || kind & ROBUST != 0 {
+    let holder = if futex.inherits_priority() || kind & ROBUST != 0 {
         // The kernel reads these words, so each holds the owner's id.
         thread_id(process.ints::<1>(futex.address)?[0] & libc::FUTEX_TID_MASK)?
     } else if futex.expected == CONTENDED || kind & PRIORITY_CEILING != 0 {

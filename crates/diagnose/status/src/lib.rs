@@ -6,21 +6,18 @@
 #![cfg(all(target_os = "linux", target_pointer_width = "64"))]
 
 mod deadlock;
-mod error;
 mod glibc;
 mod preload;
-mod process;
 mod report;
 mod survey;
 mod text;
-mod unwind;
 mod wait;
 
-pub use error::Error;
+pub use locks_process::Error;
 pub use report::{PreloadState, Status};
 
-use crate::process::Process;
 use crate::survey::Survey;
+use locks_process::Process;
 
 /// Looks at the process that `id` names, which may be the id of any of its threads.
 ///
@@ -35,5 +32,5 @@ pub fn inspect(id: u32) -> Result<Status, Error> {
         Err(error @ Error::Gone(_)) => return Err(error),
         Err(error) => (Vec::new(), Vec::new(), Some(error.to_string())),
     };
-    Ok(Status { pid: process.pid, name: process.name, preload, deadlocks, threads, error })
+    Ok(Status { pid: process.pid(), name: process.stat.name(), preload, deadlocks, threads, error })
 }

@@ -2,8 +2,8 @@
 
 use locks_status_layout::{SettingsRecord, Text};
 
-use crate::process::{Mapping, Process};
 use crate::report::{Preload, PreloadState};
+use locks_process::{Mapping, Process};
 
 const LIBRARIES: [&str; 2] = ["liblocks_preload.so", "liblocks_profile.so"];
 /// Our libraries have far less initialised data than this.
@@ -16,7 +16,7 @@ pub fn detect(process: &Process) -> Preload {
         return found;
     }
     let is_ours = |path: &str| LIBRARIES.iter().any(|library| path.contains(library));
-    match process.mappings.iter().find(|mapping| is_ours(mapping.file_name())) {
+    match process.mappings.iter().find(|mapping| is_ours(&mapping.file_name())) {
         Some(library) => Preload {
             lock: process.variable("LOCKS_LOCK").filter(|lock| !lock.is_empty()),
             ..loaded_from(library)
@@ -34,17 +34,14 @@ pub fn detect(process: &Process) -> Preload {
 fn loaded_from(library: &Mapping) -> Preload {
     Preload {
         state: PreloadState::Loaded,
-        library: Some(library.path.clone()),
-        replaced: library.deleted && !library.path.starts_with("/memfd:"),
+        library: Some(library.path.to_string_lossy().into()),
+        replaced: library.deleted && !library.file_name().starts_with("memfd:"),
         ..Preload::default()
     }
 }
 
 fn from_record(process: &Process, data: &Mapping) -> Option<Preload> {
-    let size = data.range.end - data.range.start;
-    // Reading a device's memory may have effects.
-    let is_file = data.path.starts_with('/') && !data.path.starts_with("/dev/")
-        || data.path.starts_with("/dev/shm/");
+    let (size, is_file) = (data.size(), data.path.is_absolute());
     if !(data.writable && data.private && data.offset != 0 && is_file && size <= LARGEST_DATA) {
         return None;
     }

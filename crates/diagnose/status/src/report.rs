@@ -1,6 +1,6 @@
 //! What was found. These are also the fields of the JSON.
 
-use locks_profile_analysis::Frame;
+use locks_process::Frame;
 use serde::{Serialize, Serializer};
 
 /// A look at one process. `Display` gives it as text for a terminal.

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::thread::sleep;
 use std::time::Duration;
 
-use locks_profile_analysis::{Frame, ProcessSymbols};
+use locks_process::{
+    Frame, Proc, Process, ProcessSymbols, Progress, Registers, StackCopy, Stat, Unwinder,
+};
 
-use crate::process::{Process, Registers, Task};
 use crate::report::{State, Thread, Wait};
-use crate::unwind::Unwinder;
 use crate::wait::{self, RawWait};
 use crate::{Error, deadlock};
 
@@ -20,13 +20,15 @@ pub struct Survey<'a> {
     process: &'a Process,
     symbols: ProcessSymbols,
     frames: HashMap<u64, Vec<Frame>>,
-    unwinder: Unwinder<'a>,
+    unwinder: Unwinder,
     is_static: bool,
 }
 
 /// One look at a thread.
 struct Look {
-    task: Task,
+    task: Stat,
+    own_id: u32,
+    progress: Progress,
     /// `None` if it was awake at some point of the look. It then has no wait and no stack.
     registers: Option<Registers>,
     wait: Option<RawWait>,
@@ -43,19 +45,18 @@ pub fn is_c_library(file_name: &str) -> bool {
 
 impl<'a> Survey<'a> {
     pub fn new(process: &'a Process) -> Result<Self, Error> {
-        let symbols = ProcessSymbols::of(process.via);
         Ok(Survey {
             process,
-            symbols: symbols.map_err(|cause| Error::reading(process.pid, "maps", cause))?,
+            symbols: ProcessSymbols::of(process, &[]),
             frames: HashMap::new(),
-            unwinder: Unwinder::new(process),
-            is_static: !process.mappings.iter().any(|it| is_c_library(it.file_name())),
+            unwinder: Unwinder::default(),
+            is_static: !process.mappings.iter().any(|it| is_c_library(&it.file_name())),
         })
     }
 
     /// The threads, and the deadlocks among them.
     pub fn run(mut self) -> Result<(Vec<Thread>, Vec<Vec<u32>>), Error> {
-        let (mut looks, mut awake) = (Looks::new(), self.process.thread_ids()?);
+        let (mut looks, mut awake) = (Looks::new(), Proc::ours().threads(self.process.pid()));
         for round in 0..LOOKS {
             if round > 0 && !awake.is_empty() {
                 sleep(PAUSE);
@@ -64,9 +65,9 @@ impl<'a> Survey<'a> {
             awake.retain(|tid| looks.get(tid).is_some_and(|look| look.registers.is_none()));
         }
         if looks.is_empty() {
-            return Err(Error::Gone(self.process.pid));
+            return Err(Error::Gone(self.process.pid()));
         }
-        let ids: HashMap<_, _> = looks.iter().map(|(&tid, look)| (look.task.own_id, tid)).collect();
+        let ids: HashMap<_, _> = looks.iter().map(|(&tid, look)| (look.own_id, tid)).collect();
         let mut deadlocks = Vec::new();
         for cycle in deadlock::cycles(&edges(looks.iter(), &ids)) {
             if self.confirm(&cycle, &mut looks, &ids)? {
@@ -112,15 +113,28 @@ impl<'a> Survey<'a> {
     }
 
     fn look(&mut self, tid: u32) -> Result<Option<Look>, Error> {
-        let Some(task) = self.process.task(tid) else { return Ok(None) };
+        let (proc, pid) = (Proc::ours(), self.process.pid());
+        let (Some(task), Ok(status), Some(progress)) =
+            (proc.thread_stat(pid, tid), proc.status(tid), proc.progress(pid, tid))
+        else {
+            return Ok(None);
+        };
         let registers = self.process.registers(tid)?;
-        let mut look = Look { task, registers, wait: None, stack: Vec::new() };
+        let mut look = Look {
+            task,
+            own_id: status.own_id,
+            progress,
+            registers,
+            wait: None,
+            stack: Vec::new(),
+        };
         if let Some(registers) = registers {
             let by_glibc = self.is_glibcs_own(registers.pc.wrapping_sub(1));
             look.wait = wait::classify(self.process, &registers, by_glibc);
-            look.stack = self.unwinder.stack(&registers);
+            look.stack =
+                self.unwinder.stack(self.process, &StackCopy::of(self.process, &registers));
             if !self.has_slept_since(tid, &look) {
-                look = Look { task: look.task, registers: None, wait: None, stack: Vec::new() };
+                look = Look { registers: None, wait: None, stack: Vec::new(), ..look };
             }
         }
         Ok(Some(look))
@@ -129,11 +143,12 @@ impl<'a> Survey<'a> {
     /// The kernel gives registers only once the thread is off its core, and has counted that.
     fn has_slept_since(&self, tid: u32, look: &Look) -> bool {
         self.process.registers(tid).is_ok_and(|now| now == look.registers)
-            && self.process.task(tid).is_some_and(|now| now.switches == look.task.switches)
+            && Proc::ours().progress(self.process.pid(), tid) == Some(look.progress)
     }
 
     fn is_glibcs_own(&mut self, pc: u64) -> bool {
-        let in_library = self.process.mapping_at(pc).is_some_and(|it| is_c_library(it.file_name()));
+        let in_library =
+            self.process.mapping_at(pc).is_some_and(|it| is_c_library(&it.file_name()));
         let is_syscall = |frame: &Frame| frame.function.as_deref() == Some("syscall");
         (in_library || self.is_static) && !self.frames_at(pc).iter().any(is_syscall)
     }
@@ -146,7 +161,10 @@ impl<'a> Survey<'a> {
         let waits_for = look.wait.map(|RawWait { kind, address, timed, holder }| Wait {
             kind,
             address,
-            name: self.symbols.variable(address).or_else(|| self.symbols.location(address)),
+            name: self
+                .symbols
+                .variable(address)
+                .or_else(|| Some(self.symbols.place(address)?.label())),
             timed,
             holder: holder.and_then(|id| ids.get(&id).copied()),
             absent_holder: holder.filter(|id| !ids.contains_key(id)),
@@ -157,7 +175,7 @@ impl<'a> Survey<'a> {
             _ => State::Sleeping,
         };
         let stack = look.stack.iter().flat_map(|&at| self.frames_at(at).to_vec()).collect();
-        Thread { tid, name: look.task.name, state, waits_for, stack }
+        Thread { tid, name: look.task.name(), state, waits_for, stack }
     }
 }
 

@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::fmt;
 
-use locks_profile_analysis::Frame;
+use locks_process::{Frame, file_name};
 use locks_text::printable;
 
-use crate::process::file_name;
 use crate::report::{Kind, Preload, PreloadState, State, Status, Thread, Wait};
 use crate::survey::is_c_library;
 
@@ -174,7 +173,7 @@ fn is_plumbing(frame: &Frame) -> bool {
     let function = frame.function.as_deref().unwrap_or_default().trim_start_matches("void ");
     // A static program has the C library's functions inside it.
     let starts = ["std::", "gthread_", "pthread_", "lll_", "futex_abstimed_"];
-    is_c_library(module)
+    is_c_library(&module)
         || module.contains("liblocks")
         || module.starts_with("libstdc++")
         || starts.iter().any(|start| function.trim_start_matches('_').starts_with(start))

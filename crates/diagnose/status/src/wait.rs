@@ -3,8 +3,8 @@
 use locks_status_layout::{Awaited, WaitRecord};
 
 use crate::glibc;
-use crate::process::{Process, Registers};
 use crate::report::Kind;
+use locks_process::{Process, Registers};
 
 /// How much of the top of a stack holds the frames of a wait.
 const TOP_WORDS: usize = 512;
@@ -19,41 +19,9 @@ pub struct RawWait {
     pub holder: Option<u32>,
 }
 
-/// The arguments of a `futex` call that sleeps.
-pub struct Futex {
-    pub address: u64,
-    /// The value that the word had to have.
-    pub expected: u32,
-    /// The operation, without its flags.
-    pub operation: i32,
-    pub private: bool,
-    pub timed: bool,
-}
-
-/// Has the operations that take a priority-inheritance lock.
-pub const LOCK_PI: [i32; 2] = [libc::FUTEX_LOCK_PI, libc::FUTEX_LOCK_PI2];
-
-impl Futex {
-    fn of(process: &Process, registers: &Registers) -> Option<Futex> {
-        let (number, [address, flags, expected, timeout, ..]) = registers.call?;
-        // A timed wait that was stopped goes on as `restart_syscall`, with the same registers.
-        let restarted = number == libc::SYS_restart_syscall && process.ints::<1>(address).is_some();
-        let operation = flags as i32 & libc::FUTEX_CMD_MASK;
-        let waits = [libc::FUTEX_WAIT, libc::FUTEX_WAIT_BITSET].contains(&operation);
-        ((number == libc::SYS_futex || restarted) && (waits || LOCK_PI.contains(&operation)))
-            .then_some(Futex {
-                address,
-                expected: expected as u32,
-                operation,
-                private: flags as i32 & libc::FUTEX_PRIVATE_FLAG != 0,
-                timed: timeout != 0,
-            })
-    }
-}
-
 /// `by_glibc` says whether the system call was made by glibc's own code, not by its `syscall`.
 pub fn classify(process: &Process, registers: &Registers, by_glibc: bool) -> Option<RawWait> {
-    let futex = Futex::of(process, registers)?;
+    let futex = registers.futex()?;
     let top = process.words(registers.sp, TOP_WORDS);
     let glibc = || glibc::recognise(process, &futex, registers.sp, &top).filter(|_| by_glibc);
     let bare =

@@ -6,6 +6,7 @@ use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 
+use locks_process::debuginfo::hexadecimal;
 use locks_profile_layout::{self as layout, Count, OTHERS, Occasion, Place, Region, Role};
 
 use super::cycles;
@@ -15,7 +16,7 @@ use crate::saved::{
     self, Bucket, Dropped, Edge, Event, Frame, Hold, Identity, Kind, Lock, LockOrder, Origin,
     Profile, Stack, total,
 };
-use crate::symbols::{Seen, Symbolizer, hexadecimal};
+use crate::symbols::{Seen, Symbolizer};
 use crate::words::offset_in;
 
 /// The weights of one record's stacks in one role.

@@ -3,7 +3,6 @@
 mod collect;
 mod cycles;
 mod observer;
-mod procfs;
 mod segment;
 mod snapshot;
 

@@ -6,9 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 use std::{mem, process};
 
+use locks_process::{Doing, Proc, Stat, own_cpu_time};
 use locks_profile_layout::{Kind, Region, Thread, Wait};
 
-use super::procfs::{Doing, Proc, Stat};
 use super::{Scope, now, segment};
 use crate::saved::{Unmeasured, total};
 
@@ -108,7 +108,7 @@ impl Observer {
             !seen.records && seen.looks > 1 && !region.has_started(**pid, &seen.stat.name)
         });
         let describe = |(&pid, Seen { stat, .. }): (&u32, &Seen)| Unmeasured {
-            name: String::from_utf8_lossy(&stat.name).into(),
+            name: stat.name(),
             pid,
             cpu_ns: stat.cpu_ns,
         };
@@ -266,10 +266,3 @@ impl Observer {
 
 /// The slots in use, by process and thread.
 type Slots<'a> = HashMap<(u32, u32), &'a Thread>;
-
-fn own_cpu_time() -> Duration {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the call only fills in `time`.
-    unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &raw mut time) };
-    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
-}

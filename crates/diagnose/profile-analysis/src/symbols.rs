@@ -1,15 +1,13 @@
 //! Names and source lines for the places in a profile.
 
-mod file;
-mod process;
-
 use std::collections::{HashMap, HashSet};
 use std::mem;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use self::file::Debuginfo;
-pub use self::process::ProcessSymbols;
+use locks_process::debuginfo::{self, Debuginfo};
+use locks_process::{Proc, Process, ProcessSymbols};
+
 use crate::saved::{Frame, Profile};
 use crate::words::shown;
 use crate::{group, names};
@@ -107,8 +105,7 @@ impl Symbolizer {
     fn find(&self, module: &Module) -> Option<PathBuf> {
         let seen = self.seen.get(module);
         let path = seen.map_or(Path::new(&module.0), |seen| &seen.path);
-        let in_root =
-            |pid| Some(Path::new(&format!("/proc/{pid}/root")).join(path.strip_prefix("/").ok()?));
+        let in_root = |pid| Proc::ours().in_root(pid, path);
         let mut by_path = [path.into()].into_iter().chain(self.process.and_then(in_root));
         let Some(build_id) = &module.1 else {
             let Seen { inode, modified, .. } = *seen?;
@@ -121,21 +118,16 @@ impl Symbolizer {
             });
         };
         // A server that was upgraded on disk still has its old files mapped.
-        let mapped =
-            self.process.into_iter().flat_map(ProcessSymbols::of).flat_map(|it| it.into_paths());
-        let debug = file::debug_files(Some(build_id), path.file_name(), &self.debug_folders);
+        let mapped = (self.process.into_iter().flat_map(Process::open))
+            .flat_map(|process| ProcessSymbols::of(&process, &[]).into_paths());
+        let debug = debuginfo::debug_files(Some(build_id), path.file_name(), &self.debug_folders);
         by_path
             .chain(debug)
             .chain(mapped)
-            .find(|path| file::build_id(path).as_ref() == Some(build_id))
+            .find(|path| debuginfo::build_id(path).as_ref() == Some(build_id))
     }
 }
 
 fn module(frame: &Frame) -> Option<Module> {
     Some((frame.module.clone()?, frame.build_id.clone()))
-}
-
-/// Bytes as a build id is written.
-pub(crate) fn hexadecimal(bytes: impl IntoIterator<Item = u8>) -> String {
-    bytes.into_iter().map(|byte| format!("{byte:02x}")).collect()
 }

@@ -10,8 +10,7 @@ use addr2line::Loader;
 use memmap2::Mmap;
 use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 
-use super::hexadecimal;
-use crate::saved::Frame;
+use crate::Frame;
 
 const DEBUG_ROOT: &str = "/usr/lib/debug";
 
@@ -37,6 +36,7 @@ pub struct Debuginfo {
 }
 
 impl Debuginfo {
+    /// Reads the module at `path`, and its debug file from the system's folders or from these.
     pub fn open(path: &Path, debug_folders: &[PathBuf]) -> Option<Debuginfo> {
         let bytes = map(path)?;
         let file = object::File::parse(&*bytes).ok()?;
@@ -92,7 +92,7 @@ impl Debuginfo {
     }
 }
 
-pub fn map(path: &Path) -> Option<Mmap> {
+pub(crate) fn map(path: &Path) -> Option<Mmap> {
     // To open a pipe would be to wait for its writer.
     let path = Some(path).filter(|path| path.is_file())?;
     // SAFETY: as for every reader of executables, the file is not rewritten in place meanwhile.
@@ -108,6 +108,11 @@ fn symbols_of(file: &object::File<'_>) -> Vec<Symbol> {
         Some(Symbol { start: symbol.address(), size: symbol.size(), name })
     };
     file.symbols().chain(file.dynamic_symbols()).filter(is_placed).filter_map(own).collect()
+}
+
+/// Bytes as a build id is written.
+pub fn hexadecimal(bytes: impl IntoIterator<Item = u8>) -> String {
+    bytes.into_iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// The build id of the file at `path`.

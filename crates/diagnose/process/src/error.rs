@@ -2,6 +2,8 @@
 
 use std::{fmt, fs, io};
 
+use crate::Proc;
+
 /// Each case has the id of the process.
 #[derive(Debug)]
 pub enum Error {
@@ -19,7 +21,7 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn reading(pid: u32, file: &'static str, cause: io::Error) -> Error {
-        let exists = || fs::exists(format!("/proc/{pid}")).unwrap_or(true);
+        let exists = || fs::exists(Proc::ours().path(pid, "")).unwrap_or(true);
         match cause.kind() {
             io::ErrorKind::PermissionDenied => Error::Denied(pid),
             _ if cause.raw_os_error() == Some(libc::ESRCH) || !exists() => Error::Gone(pid),
