@@ -1,9 +1,8 @@
-//! Compiles Concurrency Kit's locks, which live in its headers.
+//! Compiles Concurrency Kit's locks, which live in its headers: Debian's libck-dev.
 
 fn main() {
-    println!("cargo::rerun-if-changed=src/ck.c");
-    let mut build = cc::Build::new();
-    if let Err(error) = build.file("src/ck.c").warnings_into_errors(true).try_compile("ck_loops") {
-        panic!("{error}\nThe benchmarks need Concurrency Kit's headers: Debian's libck-dev.");
+    println!("cargo::rerun-if-changed=src/bin/spin/ck.c");
+    if cfg!(feature = "spin") {
+        cc::Build::new().file("src/bin/spin/ck.c").warnings_into_errors(true).compile("ck_loops");
     }
 }

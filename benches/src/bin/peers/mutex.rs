@@ -4,29 +4,15 @@ use std::hint::black_box;
 use std::ops::DerefMut;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion};
 use crossbeam_utils::CachePadded;
+use locks_benches::{print_speed, race, work};
 
 /// Threads, and steps of work inside and outside the critical section.
 type Load = (usize, u32, u32);
 
-const THREADS: [usize; 3] = [2, 4, 8];
-const WORK: [(u32, u32); 4] = [(0, 0), (20, 20), (100, 400), (1000, 1000)];
-
 struct Guarded {
     passages_left: u64,
     state: u64,
-}
-
-/// Dependent arithmetic, as in the yardstick: about a nanosecond for each step.
-#[inline]
-pub fn work(mut state: u64, steps: u32) -> u64 {
-    for _ in 0..steps {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-        // SAFETY: there is no instruction. It only keeps the compiler from merging the steps.
-        unsafe { std::arch::asm!("/* {} */", inout(reg) state, options(nomem, nostack)) };
-    }
-    state
 }
 
 trait Contender: From<Guarded> + Sync {
@@ -56,7 +42,7 @@ impl Contender for parking_lot::Mutex<Guarded> {
 
 fn time<M: Contender>((threads, inside, outside): Load, passages: u64) -> Duration {
     let mutex = CachePadded::new(M::from(Guarded { passages_left: passages, state: 0 }));
-    crate::race(threads, passages, drop, |id| {
+    race(threads, passages, drop, |id| {
         let (mut made, mut state) = (0, id as u64);
         loop {
             let mut guarded = mutex.enter();
@@ -73,18 +59,12 @@ fn time<M: Contender>((threads, inside, outside): Load, passages: u64) -> Durati
     })
 }
 
-pub fn bench(criterion: &mut Criterion) {
-    let contenders = [
-        ("locks", time::<locks::Mutex<_>> as fn(_, _) -> _),
-        ("std", time::<std::sync::Mutex<_>>),
-        ("parking_lot", time::<parking_lot::Mutex<_>>),
-    ];
-    let mut group = crate::group(criterion, "mutex", 300);
-    let contended = THREADS.into_iter().flat_map(|n| WORK.map(|(i, o)| (n, i, o)));
-    for load @ (threads, inside, outside) in [(1, 0, 0)].into_iter().chain(contended) {
-        for (name, time) in contenders {
-            let id = BenchmarkId::new(format!("threads={threads} in={inside} out={outside}"), name);
-            group.bench_function(id, |bencher| bencher.iter_custom(|count| time(load, count)));
-        }
-    }
+pub fn run(name: &str, load: Load) {
+    let time = match name {
+        "locks" => time::<locks::Mutex<_>>,
+        "std" => time::<std::sync::Mutex<_>>,
+        "parking_lot" => time::<parking_lot::Mutex<_>>,
+        _ => panic!("no contender is called {name}"),
+    };
+    print_speed(|passages| time(load, passages));
 }

@@ -1,4 +1,4 @@
-/* Concurrency Kit's locks for two threads, in the loop that spin.rs has for ours. */
+/* Concurrency Kit's locks for two threads, in the loop that main.rs has for ours. */
 #include <ck_spinlock.h>
 #include <stddef.h>
 #include <stdint.h>

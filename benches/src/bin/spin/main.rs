@@ -1,17 +1,20 @@
 //! Our spinning locks beside Concurrency Kit's, each in the same loop, inlined by its own compiler.
+//!
+//! `spin locks|ck LOCK 1|2` prints the passages a second of so many threads.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion};
 use crossbeam_utils::CachePadded;
 use locks::primitives::{Instance, Lock};
 use locks::{Anderson, Clh, Mcs, Spin, Tas, Ticket, Ttas};
+use locks_benches::{print_speed, race};
 
 /// Makes passages as thread 0 or 1 until none are left, and returns how many it made.
 type Loop = unsafe extern "C" fn(id: usize, passages_left: *mut u64) -> u64;
 
+#[link(name = "ck_loops", kind = "static")]
 unsafe extern "C" {
     fn reset_locks();
     fn fas_loop(id: usize, passages_left: *mut u64) -> u64;
@@ -31,13 +34,13 @@ fn theirs(run: Loop, threads: usize, passages: u64) -> Duration {
     // SAFETY: no loop is running.
     unsafe { reset_locks() };
     // SAFETY: the ids are 0 and 1, and the loop reaches the count under its lock.
-    crate::race(threads, passages, pin, |id| unsafe { run(id, left.as_ptr()) })
+    race(threads, passages, pin, |id| unsafe { run(id, left.as_ptr()) })
 }
 
 fn ours<A: Lock<Spin>>(threads: usize, passages: u64) -> Duration {
     let left = CachePadded::new(AtomicU64::new(passages));
     let lock = Instance::<A>::new();
-    crate::race(threads, passages, pin, |id| our_loop(&lock, id, &left))
+    race(threads, passages, pin, |id| our_loop(&lock, id, &left))
 }
 
 #[inline(never)]
@@ -55,7 +58,7 @@ fn our_loop<A: Lock<Spin>>(lock: &Instance<A>, id: usize, passages_left: &Atomic
     }
 }
 
-pub fn bench(criterion: &mut Criterion) {
+fn main() {
     // Concurrency Kit's test-and-set lock waits by reading, so both of ours stand beside it.
     let pairs = [
         ("tas", ours::<Tas> as fn(_, _) -> _, fas_loop as Loop),
@@ -65,17 +68,12 @@ pub fn bench(criterion: &mut Criterion) {
         ("clh", ours::<Clh<2>>, clh_loop),
         ("mcs", ours::<Mcs<2>>, mcs_loop),
     ];
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let mut group = crate::group(criterion, "spin", 200);
-    for (name, ours, their_loop) in pairs {
-        for threads in 1..=cores.min(2) {
-            let row = format!("{name} threads={threads}");
-            group.bench_function(BenchmarkId::new(&row, "locks"), |bencher| {
-                bencher.iter_custom(|passages| ours(threads, passages));
-            });
-            group.bench_function(BenchmarkId::new(&row, "ck"), |bencher| {
-                bencher.iter_custom(|passages| theirs(their_loop, threads, passages));
-            });
-        }
-    }
+    let words: Vec<_> = std::env::args().skip(1).collect();
+    let [whose, name, threads] = &words[..] else { panic!("usage: spin locks|ck LOCK 1|2") };
+    let (_, ours, their_loop) = pairs.into_iter().find(|pair| pair.0 == name).expect("a lock");
+    let threads = threads.parse().ok().filter(|n| (1..=2).contains(n)).expect("1 or 2 threads");
+    print_speed(|passages| match whose.as_str() {
+        "ck" => theirs(their_loop, threads, passages),
+        _ => ours(threads, passages),
+    });
 }

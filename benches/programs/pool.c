@@ -1,28 +1,21 @@
 /* A thread pool on one mutex and condition variable, fed by one thread.
  *
- *   poolbench WORKERS JOBS GAP_US STEPS REPLY
+ *   pool WORKERS JOBS GAP_US STEPS REPLY
  *
  * The feeder sleeps for GAP_US between jobs, and with REPLY 1 it also waits for each to be done.
  * A job is STEPS of dependent arithmetic (about 1 ns each). Exits 0 if every job ran once.
  */
 #include <pthread.h>
-#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <time.h>
 
+#include "work.h"
+
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t has_job = PTHREAD_COND_INITIALIZER, has_reply = PTHREAD_COND_INITIALIZER;
 static long queued, done, closed, steps;
-
-static void work(void) {
-    uint64_t x = 1;
-    for (long i = steps; i > 0; i--) {
-        x = x * 6364136223846793005u + 1;
-        __asm__ volatile("" : "+r"(x));
-    }
-}
 
 static void *serve(void *unused) {
     pthread_mutex_lock(&lock);
@@ -31,7 +24,7 @@ static void *serve(void *unused) {
         if (!queued) break;
         queued--;
         pthread_mutex_unlock(&lock);
-        work();
+        work(1, steps);
         pthread_mutex_lock(&lock);
         done++;
         pthread_cond_signal(&has_reply);
@@ -41,7 +34,7 @@ static void *serve(void *unused) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 6) return fputs("poolbench WORKERS JOBS GAP_US STEPS REPLY\n", stderr), 2;
+    if (argc != 6) return fputs("pool WORKERS JOBS GAP_US STEPS REPLY\n", stderr), 2;
     long workers = atol(argv[1]), jobs = atol(argv[2]), gap = atol(argv[3]), reply = atol(argv[5]);
     steps = atol(argv[4]);
     pthread_t *ids = calloc(workers, sizeof *ids);

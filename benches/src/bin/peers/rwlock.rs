@@ -6,20 +6,11 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use criterion::{BenchmarkId, Criterion};
 use crossbeam_utils::CachePadded;
-
-use crate::mutex::work;
+use locks_benches::{print_speed, race, work};
 
 /// Threads, writes in 10,000 passages, and steps of work both inside and outside the lock.
 type Load = (usize, u64, u32);
-
-#[rustfmt::skip]
-const LOADS: [Load; 14] = [
-    (1, 0, 0), (1, 10_000, 0),
-    (2, 0, 0), (2, 0, 20), (2, 10, 20), (2, 100, 20), (2, 1000, 20), (2, 5000, 20),
-    (8, 0, 20), (8, 10, 20), (8, 100, 20), (8, 1000, 20), (8, 5000, 20), (8, 1000, 1000),
-];
 
 /// The threads take passages in batches of this many steps of work, so that they end together.
 const BATCH: u64 = 20_000;
@@ -55,7 +46,7 @@ contender!(parking_lot::RwLock<Guarded>);
 fn time<L: Contender>((threads, writes, steps): Load, passages: u64) -> Duration {
     let (lock, taken) = (L::default(), CachePadded::new(AtomicU64::new(0)));
     let batch = BATCH / (20 + u64::from(steps));
-    crate::race(threads, passages, drop, |id| {
+    race(threads, passages, drop, |id| {
         let (mut made, mut state) = (0, id as u64);
         while let left @ 1.. = passages.saturating_sub(taken.fetch_add(batch, Relaxed)) {
             for _ in 0..left.min(batch) {
@@ -79,18 +70,12 @@ fn time<L: Contender>((threads, writes, steps): Load, passages: u64) -> Duration
     })
 }
 
-pub fn bench(criterion: &mut Criterion) {
-    let contenders = [
-        ("locks", time::<locks::RwLock<_>> as fn(_, _) -> _),
-        ("std", time::<std::sync::RwLock<_>>),
-        ("parking_lot", time::<parking_lot::RwLock<_>>),
-    ];
-    let mut group = crate::group(criterion, "rwlock", 300);
-    for load @ (threads, writes, steps) in LOADS {
-        for (name, time) in contenders {
-            let row = format!("threads={threads} writes={}% work={steps}", writes as f64 / 100.0);
-            let id = BenchmarkId::new(row, name);
-            group.bench_function(id, |bencher| bencher.iter_custom(|count| time(load, count)));
-        }
-    }
+pub fn run(name: &str, load: Load) {
+    let time = match name {
+        "locks" => time::<locks::RwLock<_>>,
+        "std" => time::<std::sync::RwLock<_>>,
+        "parking_lot" => time::<parking_lot::RwLock<_>>,
+        _ => panic!("no contender is called {name}"),
+    };
+    print_speed(|passages| time(load, passages));
 }
