@@ -1,36 +1,54 @@
-//! Taking the figure to rank by from a program's output.
+//! Taking a figure from a program's output.
+
+use std::sync::OnceLock;
 
 use regex_lite::{Regex, RegexBuilder};
 
+use super::quantity::{Quantity, Unit};
+
 /// A pattern whose first group, or else whole match, is a number.
 #[derive(Clone)]
-pub struct Metric(Regex);
+pub struct Metric {
+    pattern: Regex,
+    /// That of the first figure, which the later ones are converted to.
+    unit: OnceLock<Unit>,
+}
 
 impl Metric {
     pub fn parse(pattern: &str) -> Result<Self, regex_lite::Error> {
-        RegexBuilder::new(pattern).multi_line(true).crlf(true).build().map(Self)
+        let pattern = RegexBuilder::new(pattern).multi_line(true).crlf(true).build()?;
+        Ok(Metric { pattern, unit: OnceLock::new() })
+    }
+
+    /// The unit of its figures, once there has been one.
+    pub fn unit(&self) -> Option<&Unit> {
+        self.unit.get()
     }
 
     /// The last match on stdout, or else on stderr: totals come after progress reports.
     pub fn read(&self, stdout: &str, stderr: &str) -> Result<f64, String> {
-        let found = [stdout, stderr].into_iter().find_map(|text| self.0.captures_iter(text).last());
-        let found = found.ok_or_else(|| format!("printed nothing that matches '{}'", self.0))?;
-        let text = found.iter().skip(1).flatten().next().map_or(&found[0], |group| group.as_str());
-        match without_thousands_commas(text.trim()).parse::<f64>() {
-            Ok(figure) if figure.is_normal() && figure > 0.0 => Ok(figure),
-            Ok(_) => Err(format!("printed {text:?}, but a ratio needs a finite figure above zero")),
-            Err(_) => Err(format!(
-                "printed {text:?}, which is not a number; put parentheses around the number in --metric"
+        let last_in = |output| {
+            let groups = self.pattern.captures_iter(output).last()?;
+            let found = groups.iter().skip(1).flatten().next().or(groups.get(0))?;
+            Some((found.as_str(), &output[found.end()..]))
+        };
+        let (text, after) = (last_in(stdout).or_else(|| last_in(stderr)))
+            .ok_or_else(|| format!("printed nothing that matches '{}'", self.pattern))?;
+        let quantity = Quantity::parse(text, after).ok_or_else(|| {
+            format!("printed {text:?}, which is not a number; put parentheses around the number")
+        })?;
+        let unit = self.unit.get_or_init(|| quantity.unit.clone());
+        match quantity.in_unit(unit) {
+            Some(figure) if figure.is_normal() && figure > 0.0 => Ok(figure),
+            Some(_) => {
+                Err(format!("printed {text:?}, but a ratio needs a finite figure above zero"))
+            }
+            None => Err(format!(
+                "printed a figure in the unit '{}', which cannot be converted to the first run's '{}'",
+                quantity.unit.name, unit.name
             )),
         }
     }
-}
-
-/// Leaves any other comma in, so that `1,5` is refused and not read as fifteen.
-fn without_thousands_commas(text: &str) -> String {
-    let whole = text.split('.').next().unwrap_or_default();
-    let grouped = !whole.starts_with('0') && whole.split(',').skip(1).all(|group| group.len() == 3);
-    if grouped { whole.replace(',', "") + &text[whole.len()..] } else { text.to_owned() }
 }
 
 #[cfg(test)]
@@ -50,13 +68,20 @@ mod tests {
     }
 
     #[test]
+    fn later_figures_are_in_the_unit_of_the_first() {
+        let metric = Metric::parse(r"[\d.]+").unwrap();
+        assert_eq!(["2s", "1m"].map(|text| metric.read(text, "")), [Ok(2.0), Ok(60.0)]);
+        assert!(metric.read("3MB", "").unwrap_err().contains("'MB', which cannot be converted"));
+    }
+
+    #[test]
     fn says_why_there_is_no_figure() {
         assert!(read("absent", "").unwrap_err().contains("nothing that matches"));
         assert!(read(r"rate: \d+", "rate: 3").unwrap_err().contains("parentheses"));
-        for text in ["1,5", "0,125"] {
+        for text in ["1,5", "0,125", "inf", "NaN"] {
             assert!(read(r"\S+", text).unwrap_err().contains("not a number"));
         }
-        for text in ["0", "-3", "inf", "NaN"] {
+        for text in ["0", "-3", "1e999"] {
             assert!(read(r"\S+", text).unwrap_err().contains("above zero"));
         }
     }

@@ -14,6 +14,7 @@ use locks_launch::supervise::{self, Run, Server};
 
 use super::Args;
 use super::candidate::Candidate;
+use super::metric::Metric;
 use super::race::Sample;
 use crate::carried;
 use crate::output::warn;
@@ -78,7 +79,8 @@ impl<'a> Runner<'a> {
     /// Gives the command that is measured its streams, and returns how long it may take.
     fn set_up_measuring(&mut self, command: &mut Command) -> Result<Duration> {
         command.stdin(self.rewound_input().context("cannot rewind standard input")?);
-        command.stdout(if self.args.metric.is_some() { Stdio::piped() } else { Stdio::null() });
+        let is_read = self.args.metric.is_some() || self.args.guard.is_some();
+        command.stdout(if is_read { Stdio::piped() } else { Stdio::null() });
         let usual = self.slowest_on_glibc.map(|time| 5 * time + Duration::from_secs(5));
         Ok(self.args.timeout.or(usual).unwrap_or(Duration::MAX).min(self.time_left()))
     }
@@ -113,15 +115,18 @@ impl<'a> Runner<'a> {
     }
 
     fn sample(&self, run: &Run) -> Result<Sample, String> {
-        let metric = self.args.metric.as_ref().map(|metric| metric.read(&run.stdout, &run.stderr));
         let of_load = if self.args.load.is_some() { "got a load that " } else { "" };
-        let metric = metric.transpose().map_err(|how| format!("{of_load}{how}"))?;
+        let read = |pattern: &Option<Metric>| {
+            let figure = pattern.as_ref().map(|pattern| pattern.read(&run.stdout, &run.stderr));
+            figure.transpose().map_err(|how| format!("{of_load}{how}"))
+        };
+        let (metric, guard) = (read(&self.args.metric)?, read(&self.args.guard)?);
         let wall_seconds = run.wall.as_secs_f64();
         let speed = match metric {
-            Some(figure) if !self.args.lower_is_better => figure,
+            Some(figure) if self.args.is_higher_better() => figure,
             figure => figure.unwrap_or(wall_seconds).recip(),
         };
-        Ok(Sample { wall_seconds, cpu_seconds: run.cpu.as_secs_f64(), metric, speed })
+        Ok(Sample { wall_seconds, cpu_seconds: run.cpu.as_secs_f64(), metric, guard, speed })
     }
 
     fn prepare(&self) -> Result<()> {

@@ -20,10 +20,8 @@ impl Interval {
         if ratios.len() < 2 {
             return None;
         }
-        let logs: Vec<_> = ratios.iter().map(|ratio| ratio.ln()).collect();
-        let (centre, count) = (mean(logs.iter().copied()), logs.len() as f64);
-        let variance = logs.iter().map(|log| (log - centre).powi(2)).sum::<f64>() / (count - 1.0);
-        let reach = critical_t(logs.len() - 1, error) * (variance / count).sqrt();
+        let (centre, deviation) = logarithms(ratios);
+        let reach = critical_t(ratios.len() - 1, error) * deviation / (ratios.len() as f64).sqrt();
         // Two wild runs can put the bounds beyond what a float, and so JSON, can hold.
         let ratio = |log: f64| log.exp().min(f64::MAX);
         Some(Self {
@@ -32,6 +30,29 @@ impl Interval {
             high: ratio(centre + reach),
         })
     }
+}
+
+/// The mean and the standard deviation of the logarithms of two or more ratios.
+fn logarithms(ratios: &[f64]) -> (f64, f64) {
+    let logs = ratios.iter().map(|ratio| ratio.ln());
+    let centre = mean(logs.clone());
+    let squares: f64 = logs.map(|log| (log - centre).powi(2)).sum();
+    (centre, (squares / (ratios.len() - 1) as f64).sqrt())
+}
+
+/// About how many ratios like these it takes for their interval to leave `bound` out, four times in
+/// five.
+pub fn ratios_needed(ratios: &[f64], bound: f64, error: f64) -> usize {
+    /// The normal variable is below this four times in five.
+    const POWER: f64 = 0.84;
+    const MOST: usize = 100_000;
+    let (centre, deviation) = logarithms(ratios);
+    let is_enough = |&count: &usize| {
+        let reach = (critical_t((count - 1).min(200), error) + POWER) * deviation;
+        reach <= (centre - bound.ln()).abs() * (count as f64).sqrt()
+    };
+    let counts = std::iter::successors(Some(ratios.len()), |count| Some(count + 1 + count / 10));
+    counts.take_while(|&count| count < MOST).find(is_enough).unwrap_or(MOST)
 }
 
 /// The arithmetic mean, which is NaN for no values.

@@ -59,7 +59,7 @@ fn the_last_line_is_a_command_that_works() {
 #[test]
 fn equal_locks_get_no_recommendation() {
     let text = tune(&Sandbox::new(), r"--rounds 3 --metric \d+", "echo 5").done().ok();
-    assert!(text.ends_with("No lock differs from glibc beyond the noise.\n"), "{text}");
+    assert!(text.ends_with("No lock differs from glibc by as much as 5%.\n"), "{text}");
 }
 
 #[test]
@@ -67,7 +67,7 @@ fn wall_time_ranks_and_runs_are_interleaved_after_a_warm_up() {
     let sandbox = Sandbox::new();
     let script = r#"echo "${LOCKS_LOCK-glibc} ${LD_PRELOAD:+preloaded}" >>log; sleep 0.05"#;
     let mut command = tune(&sandbox, "--locks mcs --rounds 3 --json", script);
-    let report = command.env("LOCKS_LOCK", "clh").done().exits(0, "").json();
+    let report = command.env("LOCKS_LOCK", "clh").done().json();
     let log = fs::read_to_string(sandbox.path("log")).unwrap();
     let mut log: Vec<_> = log.lines().collect();
     assert_eq!((log.remove(0), log.len()), ("glibc ", 6));
@@ -166,14 +166,59 @@ fn the_default_lock_is_also_tried_without_spinning() {
     let script = r#"[ "$LOCKS_LOCK $LOCKS_SPIN" = "adaptive off" ] && echo 200 || echo 100"#;
     let race = || tune(&sandbox, r"--locks adaptive --rounds 3 --json --metric \d+", script);
     let report = race().env_remove("LOCKS_SPIN").done().exits(0, "").json();
-    assert_eq!(report["results"].as_array().unwrap().len(), 3);
     assert_eq!(report["recommended"], "adaptive");
     assert_eq!(report["recommended_spin"], "off");
     assert!(report["command"].as_str().unwrap().contains(" run --lock adaptive --spin off -- "));
 
     let report = race().env("LOCKS_SPIN", "off").done().exits(0, "").json();
-    assert_eq!(report["results"].as_array().unwrap().len(), 2);
-    assert_eq!(entry(&report, "adaptive")["spin"], "off");
+    assert!(report["results"].as_array().unwrap().iter().all(|entry| entry["spin"] != "on"));
+}
+
+#[test]
+fn the_default_lock_meets_glibc_before_any_other_runs() {
+    let sandbox = Sandbox::new();
+    let script = format!("echo ${{LOCKS_LOCK-glibc}}$LOCKS_SPIN >>log; {SCORES}");
+    let arguments = r"--locks mcs,adaptive --rounds 4 --json --metric \d+";
+    assert_eq!(tune(&sandbox, arguments, &script).done().json()["recommended"], "mcs");
+    let log = fs::read_to_string(sandbox.path("log")).unwrap();
+    assert!(log.lines().take(7).all(|lock| ["glibc", "adaptive"].contains(&lock)), "{log}");
+}
+
+#[test]
+fn units_are_read_and_a_shorter_time_wins() {
+    let script = r#"[ -n "$LOCKS_LOCK" ] && echo " 99%  1.20ms" || echo " 99%  900.00us""#;
+    for metric in [r"99%\s+([\d.]+) --lower-is-better", r"99%\s+(\S+)"] {
+        let arguments = format!("--locks mcs --rounds 3 --json --metric {metric}");
+        let report = tune(&Sandbox::new(), &arguments, script).done().exits(0, "").json();
+        assert_eq!([&report["verdict"], &report["metric_unit"]], ["none-faster", "us"]);
+        assert!((entry(&report, "mcs")["ratio"].as_f64().unwrap() - 0.75).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn a_noisy_halving_is_inconclusive_and_says_how_long_to_run() {
+    let script = r#"[ -z "$LOCKS_LOCK" ] && echo 1000 && exit
+        echo >>runs; case $(wc -l <runs) in 1) echo 300;; 2) echo 900;; *) echo 450;; esac"#;
+    let done = tune(&Sandbox::new(), r"--locks mcs --rounds 3 --json --metric \d+", script).done();
+    let report = done.exits(1, "").json();
+    assert_eq!(report["verdict"], "inconclusive");
+    let runs = report["needed"]["runs"].as_u64().unwrap();
+    assert!((4..30).contains(&runs), "{report:#}");
+    assert!(report["summary"].as_str().unwrap().contains(&format!("--rounds {runs} ")));
+}
+
+#[test]
+fn a_lock_that_lengthens_the_guarded_latency_is_not_recommended() {
+    let script = "case $LOCKS_LOCK in mcs) echo rate 300 p99 2ms;; clh) echo rate 200 p99 950us;; \
+                  *) echo rate 100 p99 900us;; esac";
+    let race = |flags: &str| {
+        let arguments = format!(r"--locks mcs,clh --rounds 4 --json --metric rate.(\d+) {flags}");
+        tune(&Sandbox::new(), &arguments, script).done().exits(0, "").json()
+    };
+    let report = race(r"--guard p99.(\d+)");
+    assert_eq!([&report["recommended"], &entry(&report, "mcs")["status"]], ["clh", "breaks-guard"]);
+    assert_eq!(race(r"--guard p99.(\d+) --guard-slack 0")["verdict"], "none-faster");
+    assert_eq!(race(r"--guard p99.(\d+) --guard-slack 200%")["recommended"], "mcs");
 }
 
 /// Answers with its score in the file `up` once it is ready, and notes a clean stop in `log`.
@@ -213,7 +258,7 @@ fn the_cpu_time_is_the_servers_and_not_the_loads() {
     sandbox.shell("mkfifo ask answer").ok();
     let load = format!("({burn}); ({burn}); echo >ask; cat answer");
     let arguments = "--locks mcs --timeout 100s --json";
-    let report = tune_server(&sandbox, arguments, &load, &server).done().exits(0, "").json();
+    let report = tune_server(&sandbox, arguments, &load, &server).done().json();
     let cpu = |lock| entry(&report, lock)["cpu_seconds"].as_f64().unwrap();
     assert!(cpu("glibc") < 0.04 && cpu("mcs") >= 0.04, "{report:#}");
 }
