@@ -456,6 +456,14 @@ int locks_mutex_clocklock(struct locks_mutex_t *mutex,
 LOCKS_ANALYSIS_(try_acquire_capability(0, *mutex));
 
 /**
+ * Ends the process with a message and SIGABRT, unless the calling thread holds `mutex`.
+ *
+ * The child of a fork is another thread, and holds none of its parent's mutexes.
+ */
+void locks_mutex_assert_held(const struct locks_mutex_t *mutex)
+LOCKS_ANALYSIS_(assert_capability(*mutex));
+
+/**
  * Unlocks `mutex`. The next holder may free it at once, even before this call has returned.
  *
  * EPERM  It is recursive or checks for errors, and the caller does not hold it.

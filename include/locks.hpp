@@ -1,5 +1,6 @@
 // liblocks for C++11 and later: mutexes that work with std::lock_guard, std::unique_lock,
-// std::scoped_lock and std::shared_lock, and a condition variable. Link with -llocks.
+// std::scoped_lock and std::shared_lock, a condition variable, a semaphore and a barrier.
+// Link with -llocks.
 //
 // SPDX-License-Identifier: MIT OR Apache-2.0
 #ifndef LOCKS_HPP
@@ -7,7 +8,10 @@
 
 #include <cerrno>
 #include <chrono>
+#include <climits>
 #include <condition_variable>
+#include <cstddef>
+#include <cstdio>
 #include <cstdlib>
 #include <ctime>
 #include <mutex>
@@ -27,6 +31,12 @@ namespace detail {
   static_cast<void>(code), static_cast<void>(what);
   std::abort();
 #endif
+}
+
+inline void assert_that(bool holds, const char *otherwise) noexcept {
+  if (holds) return;
+  std::fprintf(stderr, "locks: %s\n", otherwise);
+  std::abort();
 }
 
 // Any duration fits in this one, so that hours::max() is a long time and not an overflow.
@@ -125,6 +135,11 @@ public:
   /// Unlocks the mutex.
   void unlock() noexcept LOCKS_TAKES_(release_capability()) { locks_mutex_unlock(&mutex_); }
 
+  /// Ends the process unless the calling thread holds the mutex. The analysis then knows that it does.
+  void assert_held() const noexcept LOCKS_TAKES_(assert_capability()) {
+    locks_mutex_assert_held(&mutex_);
+  }
+
   /// The mutex as the C calls take it, such as locks_cond_wait().
   native_handle_type native_handle() noexcept { return &mutex_; }
 
@@ -207,6 +222,19 @@ public:
     locks_rwlock_unlock(&lock_);
   }
 
+  /// Ends the process unless the calling thread is writing. The analysis then knows that it is.
+  void assert_held() const noexcept LOCKS_TAKES_(assert_capability()) {
+    const timespec past = {0, 0};
+    detail::assert_that(locks_rwlock_clockwrlock(&lock_, CLOCK_MONOTONIC, &past) == EDEADLK,
+                        "the thread is not the writer that it asserts to be");
+  }
+
+  /// Ends the process if the lock is free. It records no readers, so another thread's hold passes
+  /// too. The check tries to write, which slows the readers of a busy lock.
+  void assert_held_shared() const noexcept LOCKS_TAKES_(assert_shared_capability()) {
+    detail::assert_that(locks_rwlock_trywrlock(&lock_) != 0, "a lock that is asserted to be held is free");
+  }
+
   /// The lock as the C calls take it.
   native_handle_type native_handle() noexcept { return &lock_; }
 
@@ -215,7 +243,7 @@ private:
   way writing() { return {&lock_, locks_rwlock_trywrlock, locks_rwlock_clockwrlock}; }
   way reading() { return {&lock_, locks_rwlock_tryrdlock, locks_rwlock_clockrdlock}; }
 
-  locks_rwlock_t lock_;
+  mutable locks_rwlock_t lock_;
 };
 
 /// Takes the place of std::condition_variable, for a std::unique_lock of a locks::mutex.
@@ -282,16 +310,127 @@ private:
   locks_cond_t cond_;
 };
 
+/// Takes the place of std::counting_semaphore. Unlike that, its waits are cancellation points.
+template <std::ptrdiff_t LeastMax = INT_MAX> class counting_semaphore {
+  static_assert(LeastMax >= 0 && LeastMax <= INT_MAX, "a semaphore counts up to INT_MAX");
+
+public:
+  using native_handle_type = locks_sem_t *;
+
+  static constexpr std::ptrdiff_t max() noexcept { return INT_MAX; }
+
+  /// Throws std::system_error unless `units` is from 0 to max().
+  explicit counting_semaphore(std::ptrdiff_t units) {
+    if (units < 0 || units > max()) detail::fail(EINVAL, "locks: a semaphore's count is out of range");
+    locks_sem_init(&sem_, 0, static_cast<unsigned>(units));
+  }
+  ~counting_semaphore() { locks_sem_destroy(&sem_); }
+  counting_semaphore(const counting_semaphore &) = delete;
+  counting_semaphore &operator=(const counting_semaphore &) = delete;
+
+  /// Adds units, one at a time. Throws std::system_error if the count would pass max().
+  void release(std::ptrdiff_t units = 1) {
+    for (; units > 0; units--)
+      if (locks_sem_post(&sem_)) detail::fail(errno, "locks_sem_post");
+  }
+
+  /// Waits for a unit, and takes it. A signal does not end the wait.
+  void acquire() {
+    while (locks_sem_wait(&sem_) && errno == EINTR) {}
+  }
+
+  bool try_acquire() noexcept { return locks_sem_trywait(&sem_) == 0; }
+
+  template <class Rep, class Period>
+  bool try_acquire_for(const std::chrono::duration<Rep, Period> &timeout) {
+    return timed().within(timeout) == 0;
+  }
+
+  template <class Clock, class Duration>
+  bool try_acquire_until(const std::chrono::time_point<Clock, Duration> &deadline) {
+    return timed().until(deadline) == 0;
+  }
+
+  /// The semaphore as the C calls take it.
+  native_handle_type native_handle() noexcept { return &sem_; }
+
+private:
+  static int clock_wait(locks_sem_t *sem, int clock_id, const timespec *deadline) {
+    while (locks_sem_clockwait(sem, clock_id, deadline))
+      if (errno != EINTR) return errno;
+    return 0;
+  }
+  detail::way<locks_sem_t> timed() { return {&sem_, locks_sem_trywait, clock_wait}; }
+
+  locks_sem_t sem_;
+};
+
+/// Takes the place of std::binary_semaphore.
+using binary_semaphore = counting_semaphore<1>;
+
+/// std::barrier for a fixed number of threads that all wait, with no completion function.
+class barrier {
+public:
+  using native_handle_type = locks_barrier_t *;
+
+  static constexpr std::ptrdiff_t max() noexcept { return INT_MAX - 1; }
+
+  /// Throws std::system_error unless `threads` is from 1 to max().
+  explicit barrier(std::ptrdiff_t threads) {
+    if (threads < 1 || threads > max()) detail::fail(EINVAL, "locks: a barrier's count is out of range");
+    locks_barrier_init(&barrier_, nullptr, static_cast<unsigned>(threads));
+  }
+  /// Any thread may destroy it as soon as its own wait has returned.
+  ~barrier() { locks_barrier_destroy(&barrier_); }
+  barrier(const barrier &) = delete;
+  barrier &operator=(const barrier &) = delete;
+
+  /// Waits until all the threads have come. It returns true in one of them.
+  bool arrive_and_wait() { return locks_barrier_wait(&barrier_) == LOCKS_BARRIER_SERIAL_THREAD; }
+
+  /// The barrier as the C calls take it.
+  native_handle_type native_handle() noexcept { return &barrier_; }
+
+private:
+  locks_barrier_t barrier_;
+};
+
 /// std::lock_guard, with the attributes for clang's analysis that libstdc++ does not give it.
 template <class Mutex> class LOCKS_ANALYSIS_(scoped_lockable) lock_guard {
 public:
+  using mutex_type = Mutex;
+
   explicit lock_guard(Mutex &held) LOCKS_TAKES_(acquire_capability(held)) : mutex_(held) {
     mutex_.lock();
   }
+  /// Takes over a hold that the caller already has.
+  lock_guard(Mutex &held, std::adopt_lock_t) noexcept LOCKS_TAKES_(requires_capability(held))
+      : mutex_(held) {}
   ~lock_guard() LOCKS_TAKES_(release_capability()) { mutex_.unlock(); }
 
   lock_guard(const lock_guard &) = delete;
   lock_guard &operator=(const lock_guard &) = delete;
+
+private:
+  Mutex &mutex_;
+};
+
+/// The same for a reader of a shared mutex.
+template <class Mutex> class LOCKS_ANALYSIS_(scoped_lockable) shared_lock_guard {
+public:
+  using mutex_type = Mutex;
+
+  explicit shared_lock_guard(Mutex &held) LOCKS_TAKES_(acquire_shared_capability(held))
+      : mutex_(held) {
+    mutex_.lock_shared();
+  }
+  shared_lock_guard(Mutex &held, std::adopt_lock_t) noexcept
+      LOCKS_TAKES_(requires_shared_capability(held))
+      : mutex_(held) {}
+  ~shared_lock_guard() LOCKS_TAKES_(release_capability()) { mutex_.unlock_shared(); }
+
+  shared_lock_guard(const shared_lock_guard &) = delete;
+  shared_lock_guard &operator=(const shared_lock_guard &) = delete;
 
 private:
   Mutex &mutex_;

@@ -44,7 +44,7 @@ enum Command {
     Tune(tune::Args),
     /// Measure locks beside glibc's on this machine
     Bench(bench::Args),
-    /// Predict the benchmark on a simulated machine with many cores
+    /// Find which locks collapse on a simulated machine with many cores
     Simulate(bench::simulate::Args),
     /// Prove a lock safe and live, or show how it fails
     Check(check::Args),

@@ -3,7 +3,8 @@
 use std::ffi::c_int;
 use std::mem::{MaybeUninit, offset_of};
 
-use libc::{CLOCK_REALTIME, EINVAL, timespec};
+use libc::{CLOCK_REALTIME, EINVAL, EPERM, timespec};
+use locks_blocking::internal::descriptor::thread_id;
 use locks_pthread::{Deadline, Mutex, MutexRef, Relockable};
 
 use crate::attributes::locks_mutexattr_t;
@@ -189,6 +190,23 @@ pub unsafe extern "C-unwind" fn locks_mutex_clocklock(
     until(clock_id, deadline, |deadline| unsafe {
         with(mutex, |mutex| mutex.take(Wait::Limited, |mutex| mutex.lock_until(deadline)))
     })
+}
+
+/// Ends the process with a message and SIGABRT, unless the calling thread holds `mutex`.
+///
+/// The child of a fork is another thread, and holds none of its parent's mutexes.
+/// cbindgen:postfix=LOCKS_ANALYSIS_(assert_capability(*mutex))
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn locks_mutex_assert_held(mutex: *const locks_mutex_t) {
+    const MESSAGE: &str = "locks: the thread does not hold the mutex that it asserts to hold\n";
+    let holds = |mutex: Callers<'_>| if mutex.0.owner() == thread_id() { 0 } else { EPERM };
+    // SAFETY: the mutex is null or initialised, and the message has that length.
+    unsafe {
+        if with(mutex.cast_mut(), holds) != 0 {
+            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
+            libc::abort();
+        }
+    }
 }
 
 /// Unlocks `mutex`. The next holder may free it at once, even before this call has returned.

@@ -70,7 +70,3 @@ pub use storage::{Instance, Placed};
 pub use try_lock::{TryLock, TwoProcessTryLock};
 pub use two_sided::{Side, TwoProcessLock, TwoSided};
 pub use value::Value;
-
-/// The earlier name of [`LockWord`].
-#[deprecated = "it is called `LockWord`"]
-pub type Latch = LockWord;

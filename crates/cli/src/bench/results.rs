@@ -123,6 +123,15 @@ fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
     Some(values.get(values.len() / 2)?.midpoint(values[(values.len() - 1) / 2]))
 }
 
+/// A simulated figure, of which only the first digit means anything.
+fn roughly(value: f64) -> String {
+    match format!("{value:.0e}").parse().unwrap_or(value) {
+        0.0 => "0".into(),
+        ..0.1 => "<0.1".into(),
+        rounded => format!("~{rounded}"),
+    }
+}
+
 impl Row {
     fn new(cell: &Cell, series: &Series) -> Self {
         let middle = |field: fn(&Sample) -> f64| median(series.sound_samples().map(field));
@@ -153,19 +162,22 @@ impl Row {
 
     fn cells(&self) -> Vec<String> {
         let missing = if self.error.is_some() { "failed" } else { "-" };
+        let show = |value: Option<f64>, measured: fn(f64) -> String| {
+            value.map(if self.insight.is_some() { roughly } else { measured })
+        };
+        let hundredths = |value| format!("{value:.2}");
         let mut cells = vec![
             self.section.to_string(),
             self.threads.to_string(),
             self.lock.clone(),
-            self.ops_per_second.map_or(missing.into(), |ops| figure(ops / 1e6)),
-            self.ratio.map(|ratio| format!("{ratio:.2}x")).unwrap_or_default(),
-            self.cpu_ns_per_op.map(figure).unwrap_or_default(),
+            show(self.ops_per_second.map(|ops| ops / 1e6), figure).unwrap_or(missing.into()),
+            show(self.ratio, hundredths).map(|ratio| ratio + "x").unwrap_or_default(),
+            show(self.cpu_ns_per_op, figure).unwrap_or_default(),
             self.cores.map(|cores| format!("{cores:.1}")).unwrap_or_default(),
-            self.slowest_share.map(|share| format!("{share:.2}")).unwrap_or_default(),
+            show(self.slowest_share, hundredths).unwrap_or_default(),
         ];
         if let Some(Insight { transfers_per_op, sleeps_per_op, longest_wait_ns }) = self.insight {
-            let counts = [transfers_per_op, sleeps_per_op].map(|count| format!("{count:.2}"));
-            cells.extend(counts.into_iter().chain([format!("{:.3}", longest_wait_ns / 1e6)]));
+            cells.extend([transfers_per_op, sleeps_per_op, longest_wait_ns / 1e6].map(roughly));
         }
         cells
     }
@@ -188,6 +200,18 @@ impl Results {
             let kind = if self.simulated { "simulated " } else { "" };
             Some(format!("{kind}{lock}, {threads} threads, section {section}: {}", error.as_ref()?))
         })
+    }
+
+    /// All that a simulation can conclude. It has understated a lock by a factor of under three, so
+    /// a quarter of glibc's speed is beyond that error.
+    fn collapses(&self) -> String {
+        let fallen = self.results.iter().filter(|row| row.ratio.is_some_and(|ratio| ratio < 0.25));
+        let locks = distinct(fallen.map(|row| row.lock.as_str())).join(", ");
+        format!(
+            "Collapses, to under a quarter of glibc's speed: {}.\n\
+             The figures can be wrong severalfold, so they do not rank the locks that hold up.",
+            if locks.is_empty() { "none" } else { &locks }
+        )
     }
 
     fn overall(&self, lock: &str) -> Option<Vec<String>> {
@@ -235,8 +259,10 @@ impl fmt::Display for Results {
         let legend = legend.map(row);
         writeln!(f, "{}", table("<<", &legend[..if self.simulated { 6 } else { 3 }]))?;
 
-        let title = if self.simulated { "simulated, vs glibc" } else { "vs glibc" };
-        let mut rows = vec![row([title, "geometric mean", "worst"])];
+        if self.simulated {
+            return writeln!(f, "{}", self.collapses());
+        }
+        let mut rows = vec![row(["vs glibc", "geometric mean", "worst"])];
         rows.extend(self.locks().into_iter().filter_map(|lock| self.overall(lock)));
         if rows.len() > 1 {
             f.write_str(&table("<>>", &rows))?;
@@ -248,6 +274,12 @@ impl fmt::Display for Results {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_simulated_figure_has_one_digit() {
+        let shown = [0.0, 0.004, 0.26, 0.97, 13.72, 2626.0].map(roughly);
+        assert_eq!(shown, ["0", "<0.1", "~0.3", "~1", "~10", "~3000"]);
+    }
 
     #[test]
     fn the_ratio_is_the_median_of_each_rounds_ratio() {

@@ -29,6 +29,14 @@ fn it_has_the_benchmarks_fields_and_every_output_says_simulated() {
 }
 
 #[test]
+fn it_names_the_locks_that_collapse_and_ranks_none() {
+    let crowd = "simulate --cores 4 --threads 32 --sections 0/0 --time 10ms --locks adaptive,mcs";
+    let printed = Sandbox::new().locks(crowd).done().ok();
+    assert!(printed.contains("a quarter of glibc's speed: mcs.\n"), "{printed}");
+    assert!(!printed.contains("geometric mean"), "{printed}");
+}
+
+#[test]
 fn a_saved_machine_gives_the_same_results_again() {
     let sandbox = Sandbox::new();
     let first = sandbox.locks(&format!("{SMALL} --machine Milan --json")).done().ok();
@@ -53,6 +61,7 @@ fn the_probes_describe_this_machine() {
             "{}",
             done.stderr
         );
+        locks_c_tests::skip("probes-of-this-machine", &done.stderr);
     } else {
         let machine = &done.json()["machine"];
         assert!(machine["name"] == "this" && machine["cores"].as_u64() >= Some(2), "{machine}");

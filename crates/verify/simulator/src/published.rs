@@ -1,5 +1,5 @@
-//! Results that others measured on large machines, which the simulation must reproduce. Nothing in
-//! it was fitted to them. `--nocapture` shows the figures.
+//! Results that others measured on large machines, and whether the simulation finds their order.
+//! Nothing in it was fitted to them. `--nocapture` shows the figures.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -135,16 +135,26 @@ impl Objects for Nsync {
 }
 
 /// justine.lol/mutex: 30 threads on a 96-core Threadripper. nsync 2.7x glibc, the spin lock 0.5x.
-/// The simulation does not find the spin lock slower than glibc, so that is not asserted.
+fn bare_counter_over_glibc(lock: &dyn Objects) -> f64 {
+    let setting = Setting::new("milan", [96, 1], 30, "0/0");
+    setting.model(lock) / setting.glibc()
+}
+
 #[test]
 fn on_a_bare_counter_nsync_beats_glibc_and_a_spin_lock() {
-    let setting = Setting::new("milan", [96, 1], 30, "0/0");
     let asleep = (0..30).map(|_| Shared::INIT).collect();
-    let nsync = setting.model(&Nsync { word: Shared::INIT, queue: RefCell::default(), asleep });
-    let [nsync, spin] =
-        [nsync, setting.model(&PlainTtas(Shared::INIT))].map(|r| r / setting.glibc());
-    println!("nsync {nsync:.2}x, test-and-test-and-set {spin:.2}x");
+    let nsync = Nsync { word: Shared::INIT, queue: RefCell::default(), asleep };
+    let [nsync, spin] = [&nsync as _, &PlainTtas(Shared::INIT) as _].map(bare_counter_over_glibc);
+    println!("nsync {nsync:.1}x, test-and-test-and-set {spin:.1}x");
     assert!(nsync > 1.5 && nsync > 1.5 * spin);
+}
+
+/// The simulation has this order wrong. If it comes right, `docs/simulator.md` has a miss too many.
+#[test]
+#[should_panic = "known miss"]
+fn known_miss_on_a_bare_counter_glibc_beats_a_spin_lock() {
+    let spin = bare_counter_over_glibc(&PlainTtas(Shared::INIT));
+    assert!(spin < 1.0, "known miss: the spin lock is {spin:.1}x glibc, where 0.5x was published");
 }
 
 /// folly's SmallLocksBenchmark.cpp: 32 threads on two Broadwells with 56 hardware threads, and loops
@@ -154,7 +164,7 @@ fn with_work_between_sections_a_queue_lock_beats_glibc_and_the_spin_locks() {
     let setting = Setting::new("broadwell", [56, 2], 32, "60/600");
     let rates = [setting.bare("tas"), setting.bare("ttas"), setting.bare("mcs")];
     let [tas, ttas, mcs] = rates.map(|rate| rate / setting.glibc());
-    println!("tas {tas:.2}x, ttas {ttas:.2}x, mcs {mcs:.2}x");
+    println!("tas {tas:.1}x, ttas {ttas:.1}x, mcs {mcs:.1}x");
     assert!(tas < 1.0 && tas < ttas && ttas < mcs && mcs > 1.0);
 }
 
@@ -163,7 +173,7 @@ fn with_work_between_sections_a_queue_lock_beats_glibc_and_the_spin_locks() {
 fn on_four_sockets_cna_beats_mcs() {
     let setting = Setting::new("broadwell", [144, 4], 142, "100/400");
     let gain = setting.bare("cna") / setting.bare("mcs");
-    println!("cna {gain:.2}x mcs");
+    println!("cna {gain:.1}x mcs");
     assert!(gain > 1.1);
 }
 
@@ -172,6 +182,6 @@ fn on_four_sockets_cna_beats_mcs() {
 fn test_and_set_collapses_the_ticket_lock_decays_and_mcs_stays_flat() {
     let rate = |name, cores| Setting::new("graviton3", [cores, 1], cores, "100/400").bare(name);
     let [tas, ticket, mcs] = ["tas", "ticket", "mcs"].map(|name| rate(name, 64) / rate(name, 8));
-    println!("64 cores over 8: tas {tas:.2}, ticket {ticket:.2}, mcs {mcs:.2}");
+    println!("64 cores over 8: tas {tas:.1}, ticket {ticket:.1}, mcs {mcs:.1}");
     assert!(tas < 0.25 && (tas..0.7).contains(&ticket) && (0.9..1.1).contains(&mcs));
 }

@@ -14,7 +14,7 @@ const SYMBOLS: &str = "
     locks_cond_broadcast locks_cond_clockwait locks_cond_destroy locks_cond_init
     locks_cond_signal locks_cond_timedwait locks_cond_wait
     locks_condattr_destroy locks_condattr_getclock locks_condattr_init locks_condattr_setclock
-    locks_mutex_clocklock locks_mutex_destroy locks_mutex_init locks_mutex_lock
+    locks_mutex_assert_held locks_mutex_clocklock locks_mutex_destroy locks_mutex_init locks_mutex_lock
     locks_mutex_timedlock locks_mutex_trylock locks_mutex_unlock
     locks_mutexattr_destroy locks_mutexattr_getlock locks_mutexattr_gettype locks_mutexattr_init
     locks_mutexattr_setlock locks_mutexattr_settype

@@ -58,7 +58,9 @@ fn locks_h_is_clean_in_every_standard() {
 #[test]
 fn locks_hpp_is_clean_in_every_standard() {
     let text = "#include <locks.hpp>
-        locks::mutex plain; locks::recursive_mutex named(\"mcs\");
+        locks::mutex plain; locks::recursive_mutex named(\"mcs\"); locks::barrier all(2);
+        template class locks::counting_semaphore<>;
+        template class locks::shared_lock_guard<locks::shared_mutex>;
         int main() { return plain.try_lock_until(std::chrono::system_clock::now()); }\n";
     compiles_cleanly("c++11", &["-fno-exceptions"], text);
     compiles_cleanly("c++17", &["-Wconversion", "-Wold-style-cast"], text);

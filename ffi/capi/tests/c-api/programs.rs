@@ -42,6 +42,11 @@ fn the_shared_mutex_and_the_condition_variable_match_the_standard() {
 }
 
 #[test]
+fn the_cpp_guards_assertions_semaphore_and_barrier_work() {
+    passes(&mut launch(&linked(source("guards-and-signals.cc")).arg("-O0")));
+}
+
+#[test]
 fn the_other_objects_refuse_null_and_work_between_processes() {
     passes(&mut launch(&linked(source("companion-codes.c"))));
 }

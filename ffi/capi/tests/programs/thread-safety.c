@@ -18,6 +18,11 @@ void right(const struct timespec *deadline) {
   locks_mutex_unlock(&mutex);
 }
 
+void asserted(void) {
+  locks_mutex_assert_held(&mutex);
+  count++;
+}
+
 void wrong(void) {
   count++;                           // expected-warning {{requires holding mutex 'mutex'}}
   locks_cond_wait(&changed, &mutex); // expected-warning {{requires holding mutex 'mutex'}}
@@ -54,6 +59,38 @@ class account {
     shared_.lock_shared();
     rate_++; // expected-warning {{'shared_' exclusively}}
     shared_.unlock_shared();
+  }
+
+  int guarded_reader() {
+    {
+      locks::shared_lock_guard<locks::shared_mutex> guard(shared_);
+      if (rate_) rate_ = 0; // expected-warning {{'shared_' exclusively}}
+    }
+    return rate_; // expected-warning {{requires holding mutex 'shared_'}}
+  }
+
+  int asserted() {
+    mutex_.assert_held();
+    shared_.assert_held_shared();
+    rate_++; // expected-warning {{'shared_' exclusively}}
+    return ++balance_ + rate_;
+  }
+
+  void asserted_writer() {
+    shared_.assert_held();
+    rate_++;
+  }
+
+  void adopted() {
+    mutex_.lock();
+    shared_.lock_shared();
+    locks::lock_guard<locks::mutex> guard(mutex_, std::adopt_lock);
+    locks::shared_lock_guard<locks::shared_mutex> reading(shared_, std::adopt_lock);
+    balance_ += rate_;
+  }
+
+  void adopted_without_a_hold() {
+    locks::lock_guard<locks::mutex> guard(mutex_, std::adopt_lock); // expected-warning {{requires holding}}
   }
 
   void right() {

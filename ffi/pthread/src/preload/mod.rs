@@ -55,13 +55,13 @@ fn configure() {
 ///
 /// # Safety
 ///
-/// As for [`locks_interpose::start`].
-pub unsafe fn start(arguments: *const *const std::ffi::c_char) {
-    // SAFETY: the caller's promise.
-    unsafe { locks_interpose::start(arguments) };
+/// No other thread may use the environment meanwhile.
+pub unsafe fn start() {
     if replaces(Family::Mutex) {
         Preload::engine(0);
     } else {
         SETTINGS.set_lock("glibc");
     }
+    // SAFETY: the caller's promise.
+    unsafe { locks_interpose::start() };
 }
