@@ -159,6 +159,10 @@ RUST_RWLOCK = [
         (1, 0, 0), (1, 10_000, 0), *((n, writes, 20) for n in (2, 8) for writes in (0, 100, 1000, 5000)),
     ]
 ]  # fmt: skip
+R2D2 = [
+    beside_peers(f"r2d2, {threads(n)} on {pool}, {steps} steps", f"{{r2d2-WHOSE}} {n} {pool} {steps}", "parking_lot")
+    for n, pool, steps in [(1, 10, 0), (2, 10, 0), (8, 10, 0), (8, 10, 1000), (32, 4, 1000)]
+]
 SPIN = [
     beside_peers(f"{lock}, {threads(n)}", f"{{spin}} WHOSE {lock} {n}", "ck")
     for lock in ("tas", "ttas", "ticket", "anderson", "clh", "mcs")
@@ -235,6 +239,7 @@ SUITES = {
     "idle": IDLE,
     "rust-mutex": RUST_MUTEX,
     "rust-rwlock": RUST_RWLOCK,
+    "r2d2": R2D2,
     "spin": SPIN,
     "lone": [row for rows in LONE.values() for row in rows],
     "profile": PROFILE,

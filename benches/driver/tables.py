@@ -98,7 +98,7 @@ def synthetic(results: Results) -> str:
 
 
 def peers(results: Results) -> str:
-    found = {name: measured(results, SUITES[name]) for name in ("rust-mutex", "rust-rwlock", "spin")}
+    found = {name: measured(results, SUITES[name]) for name in ("rust-mutex", "rust-rwlock", "r2d2", "spin")}
     rows = [[f"`{name}`", *spread(list(map(speed, each)))] for name, each in found.items() if each]
     return table(["Suite", "Speed", "Worst row", "Best row"], rows)
 

@@ -1,5 +1,6 @@
 """Finds or builds the programs that the rows run. A command names one in braces, as in `{pool} 4`."""
 
+import json
 import os
 import shlex
 import shutil
@@ -74,12 +75,29 @@ def c(file: str, *flags: str, needs: str = "") -> Path:
     return program
 
 
+def cargo(manifest: Path, name: str, *flags: str) -> Path:
+    where = (f"--manifest-path={manifest}", f"--target-dir={BUILT / 'cargo'}")
+    make("cargo", "build", "--quiet", "--release", *where, f"--bin={name}", *flags)
+    return BUILT / "cargo/release" / name
+
+
 def rust(name: str, needs: str = "") -> Path:
     if needs:
         installed(needs)
-    where = (f"--manifest-path={BENCHES / 'Cargo.toml'}", f"--target-dir={BUILT / 'cargo'}")
-    make("cargo", "build", "--quiet", "--release", *where, f"--bin={name}", f"--features={name}")
-    return BUILT / "cargo/release" / name
+    return cargo(BENCHES / "Cargo.toml", name, f"--features={name}")
+
+
+def r2d2(name: str, is_patched: bool) -> Path:
+    """On the real parking_lot, or with ours patched in. Each is a package outside the checkout's own."""
+    manifest = BUILT / name / "Cargo.toml"
+    manifest.parent.mkdir(parents=True, exist_ok=True)
+    source, ours = (json.dumps(str(path)) for path in (PROGRAMS / "r2d2.rs", ROOT / "compat/parking_lot"))
+    manifest.write_text(
+        f'[workspace]\n[package]\nname = "{name}"\nedition = "2024"\n[[bin]]\nname = "{name}"\npath = {source}\n'
+        '[dependencies]\nr2d2 = "=0.8.10"\nparking_lot = "=0.12.5"\n'
+        + f"[patch.crates-io]\nparking_lot.path = {ours}\n" * is_patched
+    )
+    return cargo(manifest, name)
 
 
 def released(file: str) -> Path:
@@ -130,6 +148,8 @@ RECIPES: dict[str, Callable[[], Path]] = {
     "programs": lambda: PROGRAMS,
     "python": lambda: Path(sys.executable),
     "queue": partial(c, "queue.c"),
+    "r2d2-locks": partial(r2d2, "r2d2-locks", True),
+    "r2d2-parking_lot": partial(r2d2, "r2d2-parking_lot", False),
     "rwlock": partial(c, "contend.c", "-DRWLOCK"),
     "signals": partial(c, "signals.c"),
     "sklearn": partial(python_with, "sklearn"),
