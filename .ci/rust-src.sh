@@ -4,10 +4,12 @@
 # had, and otherwise has cargo build CRATES (`core`, or `std,panic_unwind`) from source.
 
 # Prints the folder of the standard library's source, fetching it if need be.
-rust_src() {
+rust_src() (
   local version prefix library=lib/rustlib/src/rust/library
   version=$(rustc --version | cut -d ' ' -f 2)
   prefix=$(rustc --print sysroot)
+  # Two steps may ask at once.
+  exec 9<"$prefix" && flock 9
   if [[ ! -d $prefix/$library ]] && ! timeout 120 rustup component add rust-src &>/dev/null; then
     prefix=${XDG_CACHE_HOME:-$HOME/.cache}/locks-ci/rust-src-$version
     if [[ ! -d $prefix/$library ]] &&
@@ -17,7 +19,7 @@ rust_src() {
     fi
   fi
   echo "$prefix/$library"
-}
+)
 
 use_target() {
   local target=$1 crates=$2

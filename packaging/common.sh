@@ -83,17 +83,18 @@ write_compiler() {
 
 # Prints the oldest glibc that all the given binaries run on. None before OLDEST_GLIBC is tested.
 glibc_needed_by() {
-  { objdump -p "$@" | sed -n 's/^  .* GLIBC_\([0-9.]*\)$/\1/p' && echo "$OLDEST_GLIBC"; } | sort -V | tail -n 1
+  { objdump -p "$@" | sed -n 's/.* GLIBC_\([0-9.]*\)$/\1/p' && echo "$OLDEST_GLIBC"; } | sort -V | tail -n 1
 }
 
 # Installs the conda-forge packages $2... in the cache under the name $1, and prints the folder.
-from_conda_forge() {
+from_conda_forge() (
   local folder=${LOCKS_TOOL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/locks-tools}/$1
   shift
+  mkdir -p "${folder%/*}" && exec 9<"${folder%/*}" && flock 9
   if [[ ! -f $folder/complete ]]; then
     rm -rf "$folder"
     micromamba create -qy -p "$folder" -c conda-forge --no-deps "$@" >&2 || return
     touch "$folder/complete"
   fi
   echo "$folder"
-}
+)

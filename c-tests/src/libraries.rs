@@ -18,8 +18,12 @@ pub(crate) fn target_dir() -> PathBuf {
 
 /// Runs `cargo build --release` for `packages`, and returns the folder with the results.
 ///
-/// That is the workspace's own `target/release`, so all tests and the user share one build.
+/// That is the workspace's own `target/release`, so all tests and the user share one build. If
+/// `LOCKS_TEST_BUILT` names a folder, that has the results already.
 pub fn release_dir(packages: &[&str]) -> PathBuf {
+    if let Some(folder) = env::var_os("LOCKS_TEST_BUILT") {
+        return folder.into();
+    }
     let mut cargo = Command::new(env!("CARGO"));
     cargo.current_dir(env!("CARGO_MANIFEST_DIR"));
     cargo.args(["build", "--release", "--target-dir"]).arg(target_dir());

@@ -4,7 +4,7 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::{Arc, OnceLock, RwLock};
+use std::sync::{Arc, RwLock};
 use std::time::Duration;
 use std::{env, fs, thread};
 
@@ -46,19 +46,12 @@ const DEFAULT_LOCK_ONLY: &[&str] = &[
 const SAME_UNDER_EVERY_LOCK: &[&str] = &[
     "barrier-",
     "cancel-after-a-wait-",
-    "every-call-in-an-ifunc-",
-    "library-keeps-its-own-",
     "library-that-shifts-the-clock",
     "other-objects-",
     "rwlock-",
     "sem-",
-    "signal-handlers-",
     "spinlock-",
-    "standing-aside-",
 ];
-/// A library of these defines a function that the preload replaces.
-const STANDS_ASIDE: &[&str] =
-    &["library-keeps-its-own-", "library-that-shifts-the-clock", "standing-aside-"];
 /// glibc does not promise these.
 const BEYOND_GLIBC: &[&str] = &[
     "cond-static-initialiser-of-glibc-2-41",
@@ -67,22 +60,12 @@ const BEYOND_GLIBC: &[&str] = &[
     "slowest-thread-",
 ];
 /// These tell a collapse by the clock, so no other case may take their cores.
-const ALONE: &[&str] = &[
-    "background-waiter-",
-    "crowd-on-one-cond-",
-    "sem-wait-amid-",
-    "sem-wait-is-interrupted-",
-    "sleepers-do-not-slow-",
-    "thousands-of-timed-",
-    "timer-slack-",
-];
+const ALONE: &[&str] =
+    &["background-waiter-", "crowd-on-one-cond-", "sleepers-do-not-slow-", "thousands-of-timed-"];
 /// This takes several seconds of a core, and so runs only with `--ignored`.
 const SLOW: &str = "rwlock-readers-stop-at-their-limit";
 /// These judge speed, memory or who sleeps, which an emulator and its own locks distort.
 const NOT_EMULATED: &[&str] = &[
-    "background-waiter-",
-    "crowd-on-one-cond-",
-    "mutex-works-when-the-address-space-",
     "other-objects-and-conds-sleep-",
     "other-objects-beside-",
     "realtime-thread-",
@@ -91,16 +74,11 @@ const NOT_EMULATED: &[&str] = &[
     "rwlock-kinds-",
     "rwlock-million-",
     "rwlock-writer-does-not-starve-",
-    "sem-wait-amid-",
-    "sem-wait-is-interrupted-",
     "siglongjmp-",
-    "sleepers-do-not-slow-",
     "slowest-thread-",
     "spinlock-with-more-threads-",
     "suspended-thread-",
-    "thousands-of-timed-waiters-",
     "threads-suspended-at-random-",
-    "timer-slack-",
     "trylock-and-unlock-",
     "unlock-after-cache-misses-",
     "waiter-stopped-or-gone-",
@@ -113,16 +91,14 @@ struct Case {
     name: String,
     source: PathBuf,
     run: fn(&Path, Lock) -> Result<(), Outcome>,
-    fails_on_glibc: OnceLock<bool>,
 }
 
 impl Case {
     fn new(source: impl Into<PathBuf>) -> Case {
         let source: PathBuf = source.into();
         let name = source.file_stem().unwrap().to_string_lossy().into_owned();
-        let is_aside = STANDS_ASIDE.iter().any(|start| name.starts_with(start));
-        let run = if is_aside { run_aside } else { run_alone };
-        Case { name, source, run, fails_on_glibc: OnceLock::new() }
+        let run = if name == "library-that-shifts-the-clock" { run_aside } else { run_alone };
+        Case { name, source, run }
     }
 
     fn is_in(&self, list: &[&str]) -> bool {
@@ -131,7 +107,11 @@ impl Case {
 
     fn applies(&self, lock: Lock) -> bool {
         let is_in = |list| self.is_in(list);
-        if is_emulated() && is_in(NOT_EMULATED) {
+        // Another glibc comes without a C++ library, and has no bearing on speed.
+        let is_cpp = self.source.extension().is_some_and(|end| end == "cc");
+        if is_emulated() && (is_in(NOT_EMULATED) || is_in(ALONE))
+            || other_glibc().is_some() && (is_cpp || is_in(ALONE))
+        {
             return false;
         }
         match lock {
@@ -153,22 +133,27 @@ impl Case {
             (Some(CORES.read()), None)
         };
         let program = Program::new(&self.source).build();
-        let fails_on_glibc = || (self.run)(&program, None).is_err();
-        if is_emulated() && self.applies(None) && *self.fails_on_glibc.get_or_init(fails_on_glibc) {
-            return Ok(self.skipped(lock, "fails on plain glibc under the emulator"));
-        }
         let Err(outcome) = (self.run)(&program, lock) else { return Ok(Completion::Completed) };
-        outcome.skipped().map(|why| self.skipped(lock, why)).ok_or_else(|| (&outcome).into())
-    }
-
-    fn skipped(&self, lock: Lock, why: &str) -> Completion {
-        skip(&self.title(lock), why);
-        Completion::ignored_with(why)
+        let is_foreign = is_emulated() || other_glibc().is_some();
+        let fails_anyway = || self.applies(None) && (self.run)(&program, None).is_err();
+        let why = match outcome.skipped() {
+            Some(why) => why,
+            None if is_foreign && fails_anyway() => "it fails there without the preload too",
+            None => return Err(outcome.into()),
+        };
+        let glibc = other_glibc().map(|version| format!("@{version}")).unwrap_or_default();
+        skip(&(self.title(lock) + &glibc), why);
+        Ok(Completion::ignored_with(why))
     }
 
     fn title(&self, lock: Lock) -> String {
         format!("{}::{}", lock.map_or("glibc", Name::as_str), self.name)
     }
+}
+
+/// The version of the glibc that `CC` links against, if that is not the system's.
+fn other_glibc() -> Option<String> {
+    env::var("LOCKS_TEST_GLIBC").ok()
 }
 
 fn under(lock: Lock, program: &Path) -> Command {

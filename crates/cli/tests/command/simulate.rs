@@ -30,7 +30,7 @@ fn it_has_the_benchmarks_fields_and_every_output_says_simulated() {
 
 #[test]
 fn it_names_the_locks_that_collapse_and_ranks_none() {
-    let crowd = "simulate --cores 4 --threads 32 --sections 0/0 --time 10ms --locks adaptive,mcs";
+    let crowd = "simulate --cores 8 --threads 64 --sections 0/0 --time 20ms --locks adaptive,mcs";
     let printed = Sandbox::new().locks(crowd).done().ok();
     assert!(printed.contains("a quarter of glibc's speed: mcs.\n"), "{printed}");
     assert!(!printed.contains("geometric mean"), "{printed}");
