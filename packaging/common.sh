@@ -83,7 +83,7 @@ write_compiler() {
 
 # Prints the oldest glibc that all the given binaries run on. None before OLDEST_GLIBC is tested.
 glibc_needed_by() {
-  { objdump -p "$@" | sed -n 's/.* GLIBC_\([0-9.]*\)$/\1/p' && echo "$OLDEST_GLIBC"; } | sort -V | tail -n 1
+  { objdump -p "$@" | sed -n 's/^  .* GLIBC_\([0-9.]*\)$/\1/p' && echo "$OLDEST_GLIBC"; } | sort -V | tail -n 1
 }
 
 # Installs the conda-forge packages $2... in the cache under the name $1, and prints the folder.

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use locks_c_tests::{Program, command, preload, run};
+use locks_c_tests::{Program, command, preload, preloaded, run};
 use tempfile::TempDir;
 
 const LIMIT: Duration = Duration::from_secs(60);
@@ -99,8 +99,19 @@ fn c11_calls_count_only_where_they_would_be_bypassed() {
 }
 
 #[test]
+fn a_plugin_keeps_a_c11_name_under_a_version_of_its_own() {
+    let source = Program::new("probes/own-version-of-mtx-lock.c");
+    let flags = ["-DPLUGIN", "-shared", "-Wl,-soname,plugin,--default-symver"];
+    let plugin = flags.into_iter().fold(source.clone(), Program::arg).build();
+    let outcome = run(preloaded(&source.build(), "").arg(plugin), LIMIT).expect_success();
+    assert_eq!((outcome.stdout, outcome.stderr), silently("42\n"));
+}
+
+#[test]
 fn a_wrapper_of_calls_that_are_not_replaced_does_not_count() {
-    for (function, list) in [("sem_wait", "mutex"), ("pthread_mutex_consistent", "all")] {
+    for (function, list) in
+        [("sem_wait", "mutex"), ("siginterrupt", "all"), ("pthread_mutex_consistent", "all")]
+    {
         let seen =
             output(probe(), &[preload(), &wrapper(function, "gnu")], &[("LOCKS_REPLACE", list)]);
         assert_eq!(seen, silently("the preload\nnot called\n"));

@@ -46,12 +46,19 @@ const DEFAULT_LOCK_ONLY: &[&str] = &[
 const SAME_UNDER_EVERY_LOCK: &[&str] = &[
     "barrier-",
     "cancel-after-a-wait-",
+    "every-call-in-an-ifunc-",
+    "library-keeps-its-own-",
     "library-that-shifts-the-clock",
     "other-objects-",
     "rwlock-",
     "sem-",
+    "signal-handlers-",
     "spinlock-",
+    "standing-aside-",
 ];
+/// A library of these defines a function that the preload replaces.
+const STANDS_ASIDE: &[&str] =
+    &["library-keeps-its-own-", "library-that-shifts-the-clock", "standing-aside-"];
 /// glibc does not promise these.
 const BEYOND_GLIBC: &[&str] = &[
     "cond-static-initialiser-of-glibc-2-41",
@@ -60,12 +67,20 @@ const BEYOND_GLIBC: &[&str] = &[
     "slowest-thread-",
 ];
 /// These tell a collapse by the clock, so no other case may take their cores.
-const ALONE: &[&str] =
-    &["background-waiter-", "crowd-on-one-cond-", "sleepers-do-not-slow-", "thousands-of-timed-"];
+const ALONE: &[&str] = &[
+    "background-waiter-",
+    "crowd-on-one-cond-",
+    "sem-wait-amid-",
+    "sem-wait-is-interrupted-",
+    "sleepers-do-not-slow-",
+    "thousands-of-timed-",
+    "timer-slack-",
+];
 /// This takes several seconds of a core, and so runs only with `--ignored`.
 const SLOW: &str = "rwlock-readers-stop-at-their-limit";
 /// These judge speed, memory or who sleeps, which an emulator and its own locks distort.
 const NOT_EMULATED: &[&str] = &[
+    "mutex-works-when-the-address-space-",
     "other-objects-and-conds-sleep-",
     "other-objects-beside-",
     "realtime-thread-",
@@ -74,11 +89,14 @@ const NOT_EMULATED: &[&str] = &[
     "rwlock-kinds-",
     "rwlock-million-",
     "rwlock-writer-does-not-starve-",
+    "sem-wait-amid-",
+    "sem-wait-is-interrupted-",
     "siglongjmp-",
     "slowest-thread-",
     "spinlock-with-more-threads-",
     "suspended-thread-",
     "threads-suspended-at-random-",
+    "timer-slack-",
     "trylock-and-unlock-",
     "unlock-after-cache-misses-",
     "waiter-stopped-or-gone-",
@@ -97,7 +115,8 @@ impl Case {
     fn new(source: impl Into<PathBuf>) -> Case {
         let source: PathBuf = source.into();
         let name = source.file_stem().unwrap().to_string_lossy().into_owned();
-        let run = if name == "library-that-shifts-the-clock" { run_aside } else { run_alone };
+        let is_aside = STANDS_ASIDE.iter().any(|start| name.starts_with(start));
+        let run = if is_aside { run_aside } else { run_alone };
         Case { name, source, run }
     }
 

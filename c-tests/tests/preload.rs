@@ -6,7 +6,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::process::Command;
 use std::time::Duration;
 
-use locks_c_tests::{Outcome, Program, is_emulated, preload, preloaded, run};
+use locks_c_tests::{Outcome, Program, command, is_emulated, preload, preloaded, run, skip};
 use locks_catalog::{Fairness, Name};
 
 const LIMIT: Duration = Duration::from_secs(60);
@@ -31,6 +31,9 @@ fn exports_exactly_what_it_replaces() {
         ("sem_", "init destroy post wait trywait timedwait clockwait getvalue"),
         ("pthread_barrier_", "init destroy wait"),
         ("pthread_spin_", "init destroy lock trylock unlock"),
+        ("", "prctl sigaction signal bsd_signal sysv_signal __sysv_signal siginterrupt"),
+        ("", "dlopen dlsym dlvsym posix_spawn posix_spawnp"),
+        ("exec", "v ve vp vpe l le lp"),
         ("__asan_", "default_options"),
     ];
     let replaced: BTreeSet<_> = families
@@ -54,15 +57,21 @@ fn exports_exactly_what_it_replaces() {
 }
 
 #[test]
-fn needs_no_library_but_glibc() {
+fn needs_no_library_but_glibc_and_no_version_of_that() {
     let section = readelf("--dynamic");
-    let needed: Vec<_> = section
+    let needed: BTreeSet<_> = section
         .lines()
         .filter(|line| line.contains("(NEEDED)"))
         .filter_map(|line| line.split(['[', ']']).nth(1))
-        .filter(|library| !library.starts_with("ld-linux"))
         .collect();
-    assert_eq!(needed, ["libc.so.6"]);
+    assert_eq!(needed, ["libc.so.6", "libpthread.so.0"].into());
+    assert!(!section.contains("(VERNEED)"), "it asks for a version of glibc");
+}
+
+#[test]
+fn leaves_shadow_stacks_on() {
+    // Only the newest linkers can mark a library for Arm's.
+    assert!(readelf("--notes").contains("SHSTK") || !readelf("--file-header").contains("X86-64"));
 }
 
 fn reaches_main() -> Command {
@@ -153,13 +162,39 @@ fn a_switch_is_on_or_off() {
 }
 
 #[test]
-fn no_wait_yields_once_spinning_is_off() {
-    // qemu-user has no seccomp.
-    if !is_emulated() {
-        let program = Program::new("probes/hands-over-without-yielding.c").build();
-        let with = |spin| run(preloaded(&program, "").env("LOCKS_SPIN", spin), LIMIT);
-        assert_passed(with("off"));
-        assert!(with("on").stderr.contains("which the sandbox forbids"));
+fn no_wait_yields_under_a_filter_unless_the_user_vouches_for_an_inherited_one() {
+    if is_emulated() {
+        return skip("yields-under-a-filter", "qemu-user has no seccomp");
+    }
+    let program = Program::new("probes/yields-under-a-filter.c").build();
+    let yields = |filter, spin| {
+        let mut command = preloaded(&program, "");
+        run(command.arg(filter).env("LOCKS_SPIN", spin), LIMIT).expect_success().stdout
+            == "yields\n"
+    };
+    assert!(yields("before", "yield"));
+    for (filter, spin) in [("before", "on"), ("before", "off"), ("prctl", "yield")] {
+        assert!(!yields(filter, spin), "{filter}, {spin}");
+    }
+}
+
+#[test]
+fn a_child_loses_the_preload_only_if_it_cannot_open_it() {
+    if is_emulated() {
+        return skip("starts-children", "qemu-user does not follow an exec");
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let copy = folder.path().join("copy.so");
+    std::fs::copy(preload(), &copy).unwrap();
+    let (program, both) =
+        (Program::new("probes/starts-children.c").build(), format!("libm.so.6:{}", copy.display()));
+    for (removed, inherited) in [(None, &*both), (Some(&copy), "libm.so.6")] {
+        let outcome =
+            run(command(&program).args(removed).env("LD_PRELOAD", &both), LIMIT).expect_success();
+        let ways = "execv execve execvp execvpe execl execle execlp posix_spawn posix_spawnp";
+        let expected: String =
+            ways.split(' ').map(|way| format!("{way} 8 {inherited}\n")).collect();
+        assert_eq!((outcome.stdout, &*outcome.stderr), (expected, ""));
     }
 }
 

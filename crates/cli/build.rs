@@ -77,7 +77,7 @@ fn stand_in_workspace(here: &Path, out: &Path) -> PathBuf {
         "[workspace]\n\
          [package]\nname = \"carried\"\nedition = \"2024\"\n\
          [lib]\npath = \"lib.rs\"\n\
-         [profile.release]\nlto = \"thin\"\n\
+         [profile.release]\nlto = \"fat\"\n\
          [dependencies]\n",
     );
     for name in CARRIED {

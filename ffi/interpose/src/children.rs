@@ -1,6 +1,7 @@
-//! `LOCKS_CHILDREN=off`: the preload takes itself out of the environment that children inherit.
+//! Takes the preload out of an environment: for all children with `LOCKS_CHILDREN=off`, and for one
+//! that [cannot load it](crate::exec).
 //!
-//! It edits `environ` itself, since `setenv` allocates and shells replace it.
+//! It edits the list itself, since `setenv` allocates and shells replace it.
 
 use std::ffi::{CStr, c_char};
 use std::{ptr, slice};
@@ -8,32 +9,42 @@ use std::{ptr, slice};
 use crate::loaded::{self, file_name};
 
 unsafe extern "C" {
-    static environ: *mut *const c_char;
     static program_invocation_short_name: *const c_char;
 }
 
 /// Programs that start no child, and only turn into the program that they are given. A script that
 /// begins with `#!/usr/bin/env` runs the first.
-const LAUNCHERS: [&CStr; 7] =
-    [c"env", c"nice", c"nohup", c"chrt", c"ionice", c"taskset", c"numactl"];
+const LAUNCHERS: [&str; 7] = ["env", "nice", "nohup", "chrt", "ionice", "taskset", "numactl"];
 const LIST: &[u8] = b"LD_PRELOAD=";
 
 /// # Safety
 ///
-/// No other thread may use the environment meanwhile.
-pub(crate) unsafe fn leave_the_environment() {
-    // SAFETY: glibc sets both before any constructor runs. The environment is C strings up to a
-    // null pointer, and an entry is written only once it has been read.
+/// `arguments` must be what the constructor was given, and no other thread may use the environment.
+pub(crate) unsafe fn leave_the_environment(arguments: *const *const c_char) {
+    // SAFETY: a constructor that runs before glibc's has the program's arguments. The environment is
+    // C strings up to a null pointer, and an entry is written only once it has been read.
     unsafe {
-        if environ.is_null() || LAUNCHERS.contains(&CStr::from_ptr(program_invocation_short_name)) {
+        let name = match CStr::from_ptr(program_invocation_short_name).to_bytes() {
+            [] if !(*arguments).is_null() => file_name(CStr::from_ptr(*arguments).to_bytes()),
+            name => name,
+        };
+        if LAUNCHERS.iter().any(|launcher| launcher.as_bytes() == name) {
             return;
         }
-        let (mut from, mut to) = (environ, environ);
+        let mut from = locks_kernel::environment().cast_mut();
+        let mut to = from;
         while !(*from).is_null() {
             let entry = CStr::from_ptr(*from).to_bytes();
-            let kept = match entry.strip_prefix(LIST) {
-                Some(list) => without_ours(list),
-                None => (!entry.starts_with(b"LOCKS_CHILDREN=")).then_some(*from),
+            let kept = match entry {
+                _ if entry.starts_with(LIST) => {
+                    locks_kernel::map(entry.len() + 1).and_then(|room| {
+                        without_ours(
+                            entry,
+                            slice::from_raw_parts_mut(room.as_ptr(), entry.len() + 1),
+                        )
+                    })
+                }
+                _ => (!entry.starts_with(b"LOCKS_CHILDREN=")).then_some(*from),
             };
             *from = ptr::null();
             if let Some(kept) = kept {
@@ -45,25 +56,22 @@ pub(crate) unsafe fn leave_the_environment() {
     }
 }
 
-/// A new entry with the other libraries of `list`, if it has any and there is memory for it.
-fn without_ours(list: &[u8]) -> Option<*const c_char> {
-    let is_ours = |entry: &[u8]| {
-        let mut paths = loaded::objects().filter(|object| object.is_ours()).map(|ours| ours.path());
-        paths.any(|path| file_name(path) == file_name(entry))
-    };
-    let entries = list.split(|byte| b": ".contains(byte));
-    let mut others = entries.filter(|entry| !entry.is_empty() && !is_ours(entry));
+/// The libraries that an entry of the environment preloads.
+pub(crate) fn preloads(entry: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let list = entry.strip_prefix(LIST).unwrap_or_default();
+    list.split(|byte| b": ".contains(byte)).filter(|library| !library.is_empty())
+}
+
+/// Whether that is one of our libraries in this process.
+pub(crate) fn is_ours(library: &[u8]) -> bool {
+    loaded::objects().any(|it| it.is_ours() && file_name(it.path()) == file_name(library))
+}
+
+/// Writes an entry with the other libraries of `entry`, if it has any, into zeros that are longer.
+pub(crate) fn without_ours(entry: &[u8], room: &mut [u8]) -> Option<*const c_char> {
+    let mut others = preloads(entry).filter(|library| !is_ours(library));
     let first = others.next()?;
-    let size = LIST.len() + list.len() + 1;
-    let (access, flags) =
-        (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-    // SAFETY: the mapping is new, zeroed, of this size, and never unmapped.
-    let entry = unsafe {
-        let memory = libc::mmap(ptr::null_mut(), size, access, flags, -1, 0);
-        (memory != libc::MAP_FAILED)
-            .then(|| slice::from_raw_parts_mut(memory.cast::<u8>(), size))?
-    };
     let text = LIST.iter().chain(first).chain(others.flat_map(|other| b":".iter().chain(other)));
-    entry.iter_mut().zip(text).for_each(|(place, &byte)| *place = byte);
-    Some(entry.as_ptr().cast())
+    room.iter_mut().zip(text).for_each(|(place, &byte)| *place = byte);
+    Some(room.as_ptr().cast())
 }

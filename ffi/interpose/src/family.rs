@@ -5,7 +5,7 @@ use std::fmt;
 
 macro_rules! define {
     (() $($(#[$doc:meta])* $family:ident $name:literal {
-        $($function:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*
+        $($function:ident($($argument:ident: $type:ty),*) = $body:expr;)*
     })*) => {
         /// The functions that act on one kind of object.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]

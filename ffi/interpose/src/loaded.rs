@@ -4,10 +4,13 @@
 //! It shows only the first definition of a name, and counts a program's stub for an imported
 //! function as one. This reads memory and nothing else, so it is safe even in a signal handler.
 
-use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ffi::{CStr, c_char, c_void};
+use std::ops::Range;
 use std::{iter, ptr};
 
 use libc::Elf64_Sym;
+
+use crate::program;
 
 /// The public part of `struct link_map`, from `<link.h>`.
 #[repr(C)]
@@ -16,25 +19,13 @@ pub struct LinkMap {
     path: *const c_char,
     dynamic: *const [usize; 2],
     next: *const LinkMap,
-}
-
-/// The start of `struct r_debug`.
-#[repr(C)]
-struct Rendezvous {
-    version: c_int,
-    first: *const LinkMap,
-}
-
-unsafe extern "C" {
-    static _r_debug: Rendezvous;
-    /// The dynamic section of the library that this code is in.
-    static _DYNAMIC: [usize; 2];
+    previous: *const LinkMap,
 }
 
 const DT_NULL: usize = 0;
 const DT_HASH: usize = 4;
 const DT_STRTAB: usize = 5;
-const DT_SYMTAB: usize = 6;
+pub(crate) const DT_SYMTAB: usize = 6;
 const DT_SONAME: usize = 14;
 const DT_GNU_HASH: usize = 0x6fff_fef5;
 const DT_VERSYM: usize = 0x6fff_fff0;
@@ -45,30 +36,45 @@ const OLD_VERSION: u16 = 0x8000;
 /// The program or a library.
 #[derive(Clone, Copy)]
 pub struct Object {
-    map: *const LinkMap,
-    soname: Option<usize>,
+    /// Null unless it was found in the loader's list.
+    pub(crate) map: *const LinkMap,
+    pub(crate) base: usize,
+    pub(crate) dynamic: *const [usize; 2],
     strings: *const c_char,
     symbols: *const Elf64_Sym,
-    versions: *const u16,
     gnu_hash: *const u32,
-    sysv_hash: *const u32,
 }
 
 /// The objects in the order in which the loader searches them, up to both of glibc's libraries if
 /// it has two. Those were all loaded with the program, and stay.
 pub fn objects() -> impl Iterator<Item = Object> {
     let (mut libc, mut threads) = (false, false);
-    // SAFETY: the loader sets this before it runs any code of a library.
-    let mut next = unsafe { _r_debug.first };
-    iter::from_fn(move || {
-        // SAFETY: the list is the loader's, and the walk ends before any object that can be unloaded.
-        let object = (!next.is_null()).then(|| unsafe { Object::at(next) })?;
-        libc |= object.name() == b"libc.so.6";
-        threads |= object.is_glibc() && object.function("pthread_mutex_trylock").is_some();
-        // SAFETY: as above.
-        next = if libc && threads { ptr::null() } else { unsafe { (*object.map).next } };
-        Some(object)
+    all_objects().take_while(move |object| {
+        let is_past = libc && threads;
+        libc |= object.is_libc();
+        threads |= object.is_glibc() && object.defines("pthread_mutex_trylock");
+        !is_past
     })
+}
+
+/// The whole list. Stop at one of glibc's libraries, as those behind them may be unloaded.
+pub(crate) fn all_objects() -> impl Iterator<Item = Object> {
+    let mut last: *const LinkMap = ptr::null();
+    // SAFETY: the list is the loader's.
+    iter::from_fn(move || unsafe {
+        last = last.as_ref().map_or_else(program::first_entry, |last| last.next).as_ref()?;
+        Some(Object::at(last))
+    })
+}
+
+/// The library that this code is in.
+pub fn this_library() -> Object {
+    unsafe extern "C" {
+        static __ehdr_start: u8;
+        static _DYNAMIC: [usize; 2];
+    }
+    // SAFETY: the linker defines both, and a library is linked at address zero.
+    unsafe { Object::new((&raw const __ehdr_start).addr(), &raw const _DYNAMIC) }
 }
 
 impl Object {
@@ -79,82 +85,108 @@ impl Object {
     /// `map` must be in the loader's list, and stay there.
     pub unsafe fn at(map: *const LinkMap) -> Object {
         // SAFETY: the caller's promise.
-        let (base, dynamic) = unsafe { ((*map).base, (*map).dynamic) };
-        let value = |wanted: usize| {
-            // SAFETY: a dynamic section is pairs of a tag and a value, up to a null tag.
-            let entries =
-                (0..).map_while(|i| unsafe { Some(*dynamic.as_ref().map(|_| dynamic.add(i))?) });
-            entries
-                .take_while(|&[tag, _]| tag != DT_NULL)
-                .find(|&[tag, _]| tag == wanted)
-                .map(|[_, value]| value)
-        };
-        // The loader adds the base in place, unless the section is read-only.
-        let table = |tag| {
-            let address = value(tag).map_or(0, |at| if at < base { at + base } else { at });
-            ptr::with_exposed_provenance::<c_void>(address)
-        };
+        unsafe { Object { map, ..Object::new((*map).base, (*map).dynamic) } }
+    }
+
+    /// The object to whose addresses the loader has added `base`. It has no path.
+    ///
+    /// # Safety
+    ///
+    /// `dynamic` must be null or its dynamic section, and the object must stay loaded.
+    pub unsafe fn new(base: usize, dynamic: *const [usize; 2]) -> Object {
+        let (strings, symbols, gnu_hash) = (ptr::null(), ptr::null(), ptr::null());
+        let bare = Object { map: ptr::null(), base, dynamic, strings, symbols, gnu_hash };
         Object {
-            map,
-            soname: value(DT_SONAME),
-            strings: table(DT_STRTAB).cast(),
-            symbols: table(DT_SYMTAB).cast(),
-            versions: table(DT_VERSYM).cast(),
-            gnu_hash: table(DT_GNU_HASH).cast(),
-            sysv_hash: table(DT_HASH).cast(),
+            strings: bare.table(DT_STRTAB).cast(),
+            symbols: bare.table(DT_SYMTAB).cast(),
+            gnu_hash: bare.table(DT_GNU_HASH).cast(),
+            ..bare
         }
     }
 
-    /// The path by which it was loaded. The program's is empty.
+    /// The tags and the values of its dynamic section.
+    pub fn entries(self) -> impl Iterator<Item = [usize; 2]> {
+        // SAFETY: a dynamic section is such pairs, up to a null tag.
+        let entry = move |i| unsafe { self.dynamic.as_ref().map(|_| *self.dynamic.add(i)) };
+        (0..).map_while(entry).take_while(|&[tag, _]| tag != DT_NULL)
+    }
+
+    /// The value with this tag in its dynamic section.
+    pub fn value(self, wanted: usize) -> Option<usize> {
+        self.entries().find(|&[tag, _]| tag == wanted).map(|[_, value]| value)
+    }
+
+    /// The table with this tag, or null.
+    pub fn table(self, tag: usize) -> *const c_void {
+        // Some loaders add the base in place, and only to a section that they can write. The size
+        // of a value does not tell: gVisor links its vDSO far above where it maps it.
+        let distance = |address: usize| address.abs_diff(self.dynamic.addr());
+        let address = self.value(tag).map_or(0, |value| {
+            let moved = value.wrapping_add(self.base);
+            if distance(moved) < distance(value) { moved } else { value }
+        });
+        ptr::with_exposed_provenance(address)
+    }
+
+    /// The path by which it was loaded. With glibc, the program's is empty.
     pub fn path(self) -> &'static [u8] {
         // SAFETY: the loader keeps the path for as long as the object.
-        unsafe { CStr::from_ptr((*self.map).path) }.to_bytes()
+        unsafe { self.map.as_ref().map_or(c"", |map| CStr::from_ptr(map.path)) }.to_bytes()
     }
 
     /// Its soname, or else the name of its file.
     pub fn name(self) -> &'static [u8] {
-        self.soname.map_or_else(|| file_name(self.path()), |offset| self.string(offset))
+        self.value(DT_SONAME).map_or_else(|| file_name(self.path()), |offset| self.string(offset))
     }
 
     /// Whether this code is in it.
     pub fn is_this_library(self) -> bool {
-        // SAFETY: the entry is in the loader's list.
-        ptr::eq(unsafe { (*self.map).dynamic }, &raw const _DYNAMIC)
+        self.dynamic == this_library().dynamic
     }
 
     /// Whether it is a preload of ours: this one, or a second copy.
     pub fn is_ours(self) -> bool {
-        self.is_this_library()
-            || matches!(self.name(), b"liblocks_preload.so" | b"liblocks_profile.so")
+        self.has_soname("liblocks_preload.so") || self.has_soname("liblocks_profile.so")
+    }
+
+    /// Whether it is glibc's main library.
+    pub fn is_libc(self) -> bool {
+        self.has_soname("libc.so.6")
     }
 
     /// Whether it is one of glibc's two libraries that may have pthread's functions.
     pub fn is_glibc(self) -> bool {
-        matches!(self.name(), b"libc.so.6" | b"libpthread.so.0")
+        self.is_libc() || self.has_soname("libpthread.so.0")
+    }
+
+    fn has_soname(&self, name: &str) -> bool {
+        self.value(DT_SONAME).is_some_and(|offset| self.string_is(offset, name.as_bytes()))
+    }
+
+    /// Whether it has a definition of `name`.
+    pub fn defines(self, name: impl AsRef<[u8]>) -> bool {
+        self.definitions(name.as_ref()).next().is_some()
+    }
+
+    /// Whether it refers to another object's `name`.
+    pub fn imports(self, name: &str) -> bool {
+        let unhashed = if self.gnu_hash.is_null() { 0 } else { self.hash_word(1) };
+        (0..unhashed).chain(self.candidates(name.as_bytes())).any(|index| {
+            // SAFETY: the index is from the hash table.
+            let symbol = unsafe { self.symbol(index) };
+            symbol.st_shndx == 0 && self.string_is(symbol.st_name as usize, name.as_bytes())
+        })
     }
 
     /// The address of its own definition of `name`, in the version that new programs get if it
     /// has several.
-    pub fn function(self, name: &str) -> Option<*mut c_void> {
-        let mut found = None;
-        self.for_each_candidate(name.as_bytes(), |index| {
-            // SAFETY: the index is from the hash table, and the versions parallel the symbols.
-            let (symbol, is_old) = unsafe {
-                let is_old =
-                    !self.versions.is_null() && *self.versions.add(index) & OLD_VERSION != 0;
-                (*self.symbols.add(index), is_old)
-            };
-            let is_defined = symbol.st_shndx != 0;
-            if is_defined
-                && (found.is_none() || !is_old)
-                && self.string(symbol.st_name as usize) == name.as_bytes()
-            {
-                found = Some(symbol);
-            }
-        });
-        let symbol = found?;
-        // SAFETY: the entry is in the loader's list.
-        let address = unsafe { (*self.map).base } + symbol.st_value as usize;
+    pub fn function(self, name: impl AsRef<[u8]>) -> Option<*mut c_void> {
+        let name = name.as_ref();
+        let current = self.definitions(name).find(|&index| !self.is_old(index));
+        let index = current.or_else(|| self.definitions(name).next())?;
+        // SAFETY: the index is from the hash table.
+        let symbol = unsafe { self.symbol(index) };
+        let address = self.base.wrapping_add(symbol.st_value as usize);
         let address = ptr::with_exposed_provenance_mut::<c_void>(address);
         if symbol.st_info & 0xf != STT_GNU_IFUNC {
             return Some(address);
@@ -163,41 +195,89 @@ impl Object {
         // SAFETY: such a symbol is a function that chooses the real one, given the CPU's features.
         unsafe {
             let resolver = std::mem::transmute::<*mut c_void, Resolver>(address);
-            Some(resolver(libc::getauxval(libc::AT_HWCAP)))
+            Some(resolver(if program::is_relocated() {
+                libc::getauxval(libc::AT_HWCAP)
+            } else {
+                0
+            }))
         }
     }
 
-    fn string(self, offset: usize) -> &'static [u8] {
-        // SAFETY: the offset is from the object's own tables.
+    /// The index of each version of its own definition of `name`.
+    pub(crate) fn definitions(&self, name: &[u8]) -> impl Iterator<Item = usize> {
+        self.candidates(name).filter(move |&index| {
+            // SAFETY: the index is from the hash table.
+            let symbol = unsafe { self.symbol(index) };
+            symbol.st_shndx != 0 && self.string_is(symbol.st_name as usize, name)
+        })
+    }
+
+    /// Whether only older programs bind to the symbol with an index from the hash table.
+    pub(crate) fn is_old(&self, index: usize) -> bool {
+        let versions = self.table(DT_VERSYM).cast::<u16>();
+        // SAFETY: the versions parallel the symbols.
+        !versions.is_null() && unsafe { *versions.add(index) } & OLD_VERSION != 0
+    }
+
+    /// One of its symbols.
+    ///
+    /// # Safety
+    ///
+    /// The index must be from the object's own tables.
+    pub unsafe fn symbol(self, index: usize) -> Elf64_Sym {
+        // SAFETY: the caller's promise.
+        unsafe { *self.symbols.add(index) }
+    }
+
+    /// The string at an offset from the object's own tables.
+    pub fn string(self, offset: usize) -> &'static [u8] {
+        // SAFETY: such an offset is that of a C string.
         unsafe { CStr::from_ptr(self.strings.add(offset)) }.to_bytes()
     }
 
-    /// Visits the index of every symbol that may be called `name`.
-    fn for_each_candidate(self, name: &[u8], mut visit: impl FnMut(usize)) {
-        let table = if self.gnu_hash.is_null() { self.sysv_hash } else { self.gnu_hash };
-        // SAFETY: every index below follows the table's format, as the loader's own search does.
-        let word = |index: usize| unsafe { *table.add(index) } as usize;
-        if table.is_null() || word(0) == 0 {
-            return;
-        }
-        let buckets = word(0);
-        if self.gnu_hash.is_null() {
-            // Two counts, the buckets, then for each symbol the next one in its chain.
-            let first = word(2 + sysv_hash(name) as usize % buckets);
-            let chain = iter::successors(Some(first), |&index| Some(word(2 + buckets + index)));
-            return chain.take_while(|&index| index != 0).for_each(visit);
-        }
-        // Four counts, a Bloom filter, the buckets, then for each hashed symbol its hash, whose
-        // lowest bit ends a chain.
-        let (hash, unhashed, first_bucket) = (gnu_hash(name) as usize, word(1), 4 + 2 * word(2));
-        let mut index = word(first_bucket + hash % buckets);
-        while index != 0 {
-            let entry = word(first_bucket + buckets + index - unhashed);
-            if entry | 1 == hash | 1 {
-                visit(index);
-            }
-            index = if entry & 1 == 0 { index + 1 } else { 0 };
-        }
+    /// The reads are volatile so that the loop does not become a call of the C library.
+    fn string_is(&self, offset: usize, name: &[u8]) -> bool {
+        // SAFETY: it reads no further than the first difference, which the final zero is at the latest.
+        let byte = |i| unsafe { self.strings.add(offset + i).cast::<u8>().read_volatile() };
+        name.iter().enumerate().all(|(i, &wanted)| byte(i) == wanted) && byte(name.len()) == 0
+    }
+
+    /// A word of the GNU hash table, or else of the older kind. Without either, there are no buckets.
+    fn hash_word(&self, index: usize) -> usize {
+        let table =
+            if self.gnu_hash.is_null() { self.table(DT_HASH).cast() } else { self.gnu_hash };
+        // SAFETY: every index follows the table's format, as the loader's own search does.
+        if table.is_null() { 0 } else { (unsafe { *table.add(index) }) as usize }
+    }
+
+    // A GNU table has four counts, a Bloom filter, the buckets, and then for each hashed symbol its
+    // hash, whose lowest bit ends a chain. The older kind has two counts, the buckets, and then for
+    // each symbol the next one in its chain.
+
+    fn bucket(&self, number: usize) -> usize {
+        self.hash_word(number + if self.gnu_hash.is_null() { 2 } else { 4 + 2 * self.hash_word(2) })
+    }
+
+    fn chain(&self, bucket: usize) -> impl Iterator<Item = usize> {
+        let buckets = self.hash_word(0);
+        let next = move |&index: &usize| match index {
+            0 => None,
+            _ if self.gnu_hash.is_null() => Some(self.bucket(buckets + index)),
+            _ => (self.bucket(buckets + index - self.hash_word(1)) & 1 == 0).then_some(index + 1),
+        };
+        let first = (buckets != 0).then(|| self.bucket(bucket % buckets));
+        iter::successors(first, next).filter(|&index| index != 0)
+    }
+
+    /// The index of every symbol that may be called `name`.
+    fn candidates(&self, name: &[u8]) -> impl Iterator<Item = usize> {
+        self.chain(if self.gnu_hash.is_null() { sysv_hash(name) } else { gnu_hash(name) } as usize)
+    }
+
+    /// The indexes of its symbols.
+    pub(crate) fn indexes(self) -> Range<usize> {
+        let hashed = (0..self.hash_word(0)).flat_map(|bucket| self.chain(bucket));
+        0..hashed.max().map_or(0, |last| last + 1)
     }
 }
 

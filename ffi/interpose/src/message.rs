@@ -3,6 +3,10 @@
 
 use std::fmt::{self, Write};
 
+use locks_kernel::system_call;
+
+const STDERR: usize = libc::STDERR_FILENO as usize;
+
 /// The status of our own failures, as in `env` and `timeout`.
 const STATUS: i32 = 125;
 
@@ -14,12 +18,9 @@ struct Stderr {
 
 impl Stderr {
     fn flush(&mut self) {
-        // SAFETY: that much of the buffer is filled, and `errno` is this thread's.
-        unsafe {
-            let errno = *libc::__errno_location();
-            libc::syscall(libc::SYS_write, libc::STDERR_FILENO, self.buffer.as_ptr(), self.length);
-            *libc::__errno_location() = errno;
-        }
+        let arguments = [STDERR, self.buffer.as_ptr() as usize, self.length];
+        // SAFETY: that much of the buffer is filled.
+        let _ = unsafe { system_call(libc::SYS_write, arguments) };
         self.length = 0;
     }
 }
@@ -37,6 +38,8 @@ impl Write for Stderr {
     }
 }
 
+/// Prints a line. In a program that was started without a stderr, descriptor 2 is the first file
+/// that it opens. So the library is linked to run its constructor before any other.
 #[cold]
 pub fn tell(message: fmt::Arguments<'_>) {
     let mut stderr = Stderr { buffer: [0; _], length: 0 };

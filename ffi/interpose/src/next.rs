@@ -3,11 +3,11 @@
 
 use std::ffi::c_void;
 use std::ptr;
-use std::sync::atomic::AtomicPtr;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicPtr};
 
 use crate::types::*;
-use crate::{fatal, loaded};
+use crate::{Function, fatal, loaded};
 
 /// The next definition of a function. It is found at its first use, even in a signal handler.
 ///
@@ -15,51 +15,88 @@ use crate::{fatal, loaded};
 #[repr(C)]
 pub struct Next {
     address: AtomicPtr<c_void>,
-    name: &'static str,
+    /// A reference would be wrong until the library is relocated.
+    name: [u8; 31],
+    length: u8,
+    is_wrapped: AtomicBool,
 }
 
 impl Next {
-    /// For a function that glibc has.
-    pub const fn new(name: &'static str) -> Next {
-        Next { address: AtomicPtr::new(ptr::null_mut()), name }
+    /// For a function that the C library has.
+    pub const fn new(name: &str) -> Next {
+        let mut padded = [0; _];
+        padded.split_at_mut(name.len()).0.copy_from_slice(name.as_bytes());
+        Next {
+            address: AtomicPtr::new(ptr::null_mut()),
+            name: padded,
+            length: name.len() as u8,
+            is_wrapped: AtomicBool::new(false),
+        }
     }
 
     /// Where the function is.
     #[inline]
     pub fn address(&self) -> *mut c_void {
-        let known = self.address.load(Relaxed);
+        let known = self.address.load(Acquire);
         if known.is_null() { self.look_up() } else { known }
+    }
+
+    /// Whether it is another library's, and not glibc's own.
+    pub fn is_wrapped(&self) -> bool {
+        self.address();
+        self.is_wrapped.load(Relaxed)
+    }
+
+    /// The function.
+    ///
+    /// # Safety
+    ///
+    /// `F` must be a pointer to a function with its signature.
+    #[inline]
+    pub unsafe fn get<F>(&self) -> F {
+        // SAFETY: the caller's promise.
+        unsafe { std::mem::transmute_copy(&self.address()) }
     }
 
     #[cold]
     #[inline(never)]
     fn look_up(&self) -> *mut c_void {
-        let name = self.name;
+        let name = &self.name[..self.length.into()];
         // A wrapper that comes before us has had the call already.
-        let onward = loaded::objects().skip_while(|object| !object.is_ours() && !object.is_glibc());
-        let address = onward
+        let onward = loaded::all_objects().skip_while(|it| !it.is_ours() && !it.is_glibc());
+        let (object, address) = onward
             .filter(|object| !object.is_ours())
-            .find_map(|object| object.function(name))
-            .unwrap_or_else(|| fatal(format_args!("the C library has no {name}")));
+            .find_map(|object| Some((object, object.function(name)?)))
+            .unwrap_or_else(|| fatal(format_args!("the C library has no {}", name.escape_ascii())));
         // Helgrind and DRD would report a store as a race with other threads' loads, but not a swap.
-        self.address.swap(address, Relaxed);
+        self.is_wrapped.swap(!object.is_glibc(), Relaxed);
+        self.address.swap(address, Release);
         address
     }
 }
 
 macro_rules! define {
     (() $($(#[$doc:meta])* $family:ident $word:literal {
-        $($name:ident($($argument:ident: $type:ty),*) -> $result:ty = $body:expr;)*
-    })*) => {$($(
+        $($name:ident($($argument:ident: $type:ty),*) = $body:expr;)*
+    })*) => {
+        static TABLE: [Next; Function::ALL.len()] = [$($(Next::new(stringify!($name)),)*)*];
+    $($(
         #[doc = concat!("The next `", stringify!($name), "`.\n\n# Safety\n\nIt has that function's contract.")]
         #[inline]
-        pub unsafe fn $name($($argument: $type),*) -> $result {
-            static NEXT: Next = Next::new(stringify!($name));
-            type Signature = unsafe extern "C-unwind" fn($($type),*) -> $result;
+        pub unsafe fn $name($($argument: $type),*) -> c_int {
+            type Signature = unsafe extern "C-unwind" fn($($type),*) -> c_int;
             // SAFETY: this is the function's signature, and the caller meets its contract.
-            unsafe { std::mem::transmute::<*mut c_void, Signature>(NEXT.address())($($argument),*) }
+            unsafe { Function::$name.next().get::<Signature>()($($argument),*) }
         }
     )*)*};
 }
 
 crate::with_symbols!(define!());
+
+impl Function {
+    /// Its next definition.
+    #[inline(always)]
+    pub fn next(self) -> &'static Next {
+        &TABLE[self as usize]
+    }
+}

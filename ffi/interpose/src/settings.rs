@@ -22,16 +22,14 @@ pub fn families() -> Families {
         .unwrap_or_else(|error| fatal(format_args!("LOCKS_REPLACE: {error}")))
 }
 
-/// Whether the variable is `on`, as it is by default, and not `off`.
-pub fn is_on(name: &str) -> bool {
-    match variable(name).unwrap_or_default().trim_ascii() {
-        value if value.is_empty() || value.eq_ignore_ascii_case(b"on") => true,
-        value if value.eq_ignore_ascii_case(b"off") => false,
-        value => {
-            let value = value.escape_ascii();
-            fatal(format_args!("{name}: '{value}' is neither on nor off"))
-        }
-    }
+/// Which of these words the variable is. The first is its default.
+pub fn word(name: &str, words: &[&'static str]) -> &'static str {
+    let value = variable(name).unwrap_or_default().trim_ascii();
+    let is = |word: &&&str| value.is_empty() || value.eq_ignore_ascii_case(word.as_bytes());
+    words.iter().find(is).unwrap_or_else(|| {
+        let list = fmt::from_fn(|f| words.iter().try_for_each(|word| write!(f, " {word}")));
+        fatal(format_args!("{name}: '{}' is not one of:{list}", value.escape_ascii()))
+    })
 }
 
 /// The lock and its seats.

@@ -24,4 +24,4 @@ mod tag;
 mod unwind;
 mod wait;
 
-locks_pthread::export_pthread!(crate::calls, unguarded_fast_path);
+locks_pthread::export_pthread!(crate::calls);

@@ -187,6 +187,7 @@ impl Engine {
         if shape != Shape::Adaptive {
             // Its first call maps a page, which a program's sandbox may later forbid.
             Native::generation();
+            self.blocks.0.reserve(block_size);
         }
         self.operations.store(ptr::from_ref(operations).cast_mut(), Relaxed);
         self.seats.store(seats, Relaxed);

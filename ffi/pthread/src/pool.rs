@@ -6,12 +6,12 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
-use locks_blocking::internal::{keeping_errno, map};
+use locks_blocking::internal::{Kernel, Native, map, system_call};
 use locks_interpose::fatal;
 
 /// Chunk k has the blocks from 2ᵏ up to 2ᵏ⁺¹, of which those below `FIRST` are not used.
 const CHUNKS: usize = 24;
-const FIRST: u32 = 16;
+const FIRST: u32 = 32;
 
 /// Every call must give the same `size`, a multiple of the blocks' alignment.
 pub struct Blocks {
@@ -46,10 +46,14 @@ impl Blocks {
 
     /// A block as it was given back, or a zeroed one.
     pub fn take(&self, size: usize) -> u32 {
+        self.pop(size).unwrap_or_else(|| self.make_or_await(size))
+    }
+
+    fn pop(&self, size: usize) -> Option<u32> {
         let popped = self.free.fetch_update(Acquire, Acquire, |top| {
             (top as u32 != 0).then(|| changed(top, self.link(top as u32, size).load(Relaxed)))
         });
-        popped.map_or_else(|_| self.make(size), |top| top as u32)
+        popped.ok().map(|top| top as u32)
     }
 
     pub fn give(&self, block: u32, size: usize) {
@@ -59,19 +63,38 @@ impl Blocks {
         });
     }
 
+    /// Maps the first blocks, while the program still has memory and may ask for it.
+    pub fn reserve(&self, size: usize) {
+        self.map_chunk_of(FIRST, size);
+    }
+
+    /// Without memory for a new block, it waits for another mutex to be done with one. That may
+    /// never happen, as the caller may be the thread that holds them all.
     #[cold]
-    fn make(&self, size: usize) -> u32 {
-        let block = FIRST + self.made.fetch_add(1, Relaxed);
-        let bytes = size << block.ilog2();
-        let Some(chunk) = self.chunks.get(block.ilog2() as usize) else { exhausted() };
+    fn make_or_await(&self, size: usize) -> u32 {
+        const NAP: u64 = 1_000_000;
+        const MOST_NAPS: u32 = 30_000;
+        let one_more = |made| self.map_chunk_of(FIRST + made, size).map(|()| made + 1);
+        let attempt = |_| {
+            let new = self.made.fetch_update(Relaxed, Relaxed, one_more).map(|made| FIRST + made);
+            new.ok().or_else(|| {
+                Native::nap(NAP);
+                self.pop(size)
+            })
+        };
+        (0..MOST_NAPS).find_map(attempt).unwrap_or_else(|| exhausted())
+    }
+
+    fn map_chunk_of(&self, block: u32, size: usize) -> Option<()> {
+        let (chunk, bytes) = (self.chunks.get(block.ilog2() as usize)?, size << block.ilog2());
         if chunk.load(Acquire).is_null() {
-            let memory = map(bytes).unwrap_or_else(|| exhausted()).as_ptr();
+            let memory = map(bytes)?.as_ptr();
             if chunk.compare_exchange(ptr::null_mut(), memory, AcqRel, Acquire).is_err() {
                 // SAFETY: nobody else has seen the mapping.
-                keeping_errno(|| unsafe { libc::syscall(libc::SYS_munmap, memory, bytes) });
+                let _ = unsafe { system_call(libc::SYS_munmap, [memory as usize, bytes]) };
             }
         }
-        block
+        Some(())
     }
 }
 

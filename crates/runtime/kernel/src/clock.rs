@@ -43,6 +43,10 @@ impl Deadline {
 /// have been replaced by a function that locks a mutex.
 #[inline]
 pub fn rough_now() -> u64 {
+    #[cfg(all(target_os = "linux", not(miri)))]
+    if super::Restriction::NoCounter.holds() {
+        return sys::now(Clock::Monotonic);
+    }
     cfg_select! {
         all(target_arch = "x86_64", not(miri)) => {
             // SAFETY: every x86-64 has the instruction.

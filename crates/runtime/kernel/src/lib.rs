@@ -4,38 +4,17 @@
 //! then in order of arrival.
 
 mod clock;
-#[cfg(all(target_os = "linux", not(miri)))]
-mod cpu_quota;
-#[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
-pub mod descriptor;
-#[cfg(all(target_os = "linux", not(miri)))]
-mod environment;
-#[cfg(all(target_os = "linux", not(miri)))]
-mod fork;
 mod native;
-#[cfg(all(target_os = "linux", target_env = "gnu", not(miri)))]
-pub mod numa;
-#[cfg(all(target_os = "linux", not(miri)))]
-mod start_up;
-#[cfg(all(target_os = "linux", not(miri)))]
-#[path = "linux.rs"]
-mod sys;
-#[cfg(not(all(target_os = "linux", not(miri))))]
-#[path = "portable.rs"]
+#[cfg_attr(all(target_os = "linux", not(miri)), path = "linux/mod.rs")]
+#[cfg_attr(not(all(target_os = "linux", not(miri))), path = "portable.rs")]
 mod sys;
 
 use locks_primitives::{Register, Shared, Value};
 
 pub use clock::{Clock, Deadline, rough_now};
-#[cfg(all(target_os = "linux", not(miri)))]
-pub use environment::variable;
-#[cfg(all(target_os = "linux", not(miri)))]
-pub use fork::once_for;
 pub use native::Native;
 #[cfg(all(target_os = "linux", not(miri)))]
-pub use start_up::{cores, stop_polling};
-#[cfg(all(target_os = "linux", not(miri)))]
-pub use sys::{holds, keeping_errno, map};
+pub use sys::public::*;
 
 /// Futexes, a clock and a scheduler. Nothing here depends on a lock's way of waiting.
 ///
@@ -72,10 +51,7 @@ pub trait Kernel: 'static {
     /// Spins for this long, touching no memory.
     #[inline]
     fn delay(nanos: u64) {
-        let start = Self::now();
-        while Self::now().wrapping_sub(start) < nanos {
-            std::hint::spin_loop();
-        }
+        Self::poll(nanos, nanos, || Some(()));
     }
 
     /// Spins on `attempt` for this long at most, with `gap` nanoseconds before each call. A failed
@@ -83,10 +59,12 @@ pub trait Kernel: 'static {
     #[inline]
     fn poll<R>(nanos: u64, gap: u64, mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
         let start = Self::now();
-        let mut due = gap;
+        let (mut due, mut looks) = (gap, 0);
         loop {
             std::hint::spin_loop();
-            let waited = Self::now().wrapping_sub(start);
+            // A look takes a nanosecond at least, even in a simulator whose clock stands still.
+            looks += 1;
+            let waited = Self::now().wrapping_sub(start).max(looks);
             if waited >= due {
                 let result = attempt();
                 if result.is_some() || waited >= nanos {

@@ -4,6 +4,8 @@ use locks_primitives::{Register, Value};
 
 use super::{Clock, Deadline, Futex, Kernel, Resources, Sleep, Wake, rough_now, sys};
 
+const LONG_TIMER: u64 = 100_000_000;
+
 /// The real operating system.
 #[derive(Clone, Copy, Debug)]
 pub struct Native;
@@ -19,15 +21,16 @@ impl Kernel for Native {
     #[inline]
     fn futex_wait<V: Value>(word: &Register<V>, expected: u32, sleep: Sleep<Deadline>) -> Wake {
         let Sleep { bits, deadline, timer } = sleep;
-        // On the deadline's own clock, so that the sleep still ends if that is set forward.
-        let clock = deadline.map_or(Clock::Monotonic, |deadline| deadline.clock);
-        let timer = timer.nanos().map(|nanos| Deadline::on(clock, nanos));
-        match timer.filter(|timer| deadline.is_none_or(|deadline| timer.nanos < deadline.nanos)) {
-            None => sys::futex_wait(word, expected, bits, deadline),
-            timer => match sys::futex_wait(word, expected, bits, timer) {
-                Wake::TimedOut => Wake::Timer,
-                other => other,
-            },
+        let timer = timer.nanos().filter(|&nanos| deadline.is_none_or(|at| nanos < at.remaining()));
+        let Some(nanos) = timer else { return sys::futex_wait(word, expected, bits, deadline) };
+        // A short timer must not grow when the time of day is set back. A long one only rescues,
+        // and follows the deadline's clock so that the sleep ends if that is set forward.
+        let clock = deadline.filter(|_| nanos > LONG_TIMER).map_or(Clock::Monotonic, |at| at.clock);
+        let mut timer = Deadline::on(clock, nanos);
+        timer.nanos = timer.nanos.saturating_sub(sys::extra_slack());
+        match sys::futex_wait(word, expected, bits, Some(timer)) {
+            Wake::TimedOut => Wake::Timer,
+            other => other,
         }
     }
 
@@ -39,7 +42,7 @@ impl Kernel for Native {
     #[cfg(all(target_os = "linux", not(miri)))]
     #[inline]
     fn generation() -> u32 {
-        super::fork::generation()
+        sys::generation()
     }
 
     #[inline]

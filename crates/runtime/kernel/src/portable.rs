@@ -84,6 +84,10 @@ pub fn thread() -> usize {
     MARK.with(|mark| std::ptr::from_ref(mark).addr())
 }
 
+pub fn extra_slack() -> u64 {
+    0
+}
+
 pub fn is_real_time() -> bool {
     false
 }

@@ -55,13 +55,13 @@ fn configure() {
 ///
 /// # Safety
 ///
-/// No other thread may use the environment meanwhile.
-pub unsafe fn start() {
+/// As for [`locks_interpose::start`].
+pub unsafe fn start(arguments: *const *const std::ffi::c_char) {
+    // SAFETY: the caller's promise.
+    unsafe { locks_interpose::start(arguments) };
     if replaces(Family::Mutex) {
         Preload::engine(0);
     } else {
         SETTINGS.set_lock("glibc");
     }
-    // SAFETY: the caller's promise.
-    unsafe { locks_interpose::start() };
 }

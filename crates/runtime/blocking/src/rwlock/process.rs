@@ -46,7 +46,9 @@ mod place {
     #[unsafe(link_section = ".init_array.00099")]
     static CONSTRUCTOR: extern "C" fn() = {
         extern "C" fn map_table() {
-            if let Some(table) = map(size_of::<Table>() + size_of_val(&SEAL)) {
+            if !crate::kernel::Restriction::Idle.holds()
+                && let Some(table) = map(size_of::<Table>() + size_of_val(&SEAL))
+            {
                 // SAFETY: the mapping is new, and has room for the word.
                 unsafe { table.add(size_of::<Table>()).cast().write(SEAL) };
                 OWN.store(table.as_ptr().expose_provenance(), Release);

@@ -2,12 +2,12 @@
 
 use std::ffi::{CStr, c_char};
 
-/// The value of a variable. `getenv` would not do: programs replace it, it finds nothing in a
-/// pre-initialiser, and an earlier constructor may have called `clearenv`.
+/// The value of a variable. `getenv` would not do: programs replace it, and it finds nothing
+/// before glibc's own constructor.
 ///
 /// Ask only while the library starts, as no other thread may change the environment meanwhile.
 pub fn variable(name: &str) -> Option<&'static [u8]> {
-    let mut entry = list();
+    let mut entry = environment();
     // SAFETY: it is null, or a list of C strings that ends in null.
     unsafe {
         while !entry.is_null() && !(*entry).is_null() {
@@ -21,7 +21,13 @@ pub fn variable(name: &str) -> Option<&'static [u8]> {
     None
 }
 
-fn list() -> *const *const c_char {
+// musl's loader must be able to load a preload, which then never reads this.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+std::arch::global_asm!(".weak __libc_stack_end");
+
+/// The list of variables, which ends in null.
+#[inline(never)]
+pub fn environment() -> *const *const c_char {
     unsafe extern "C" {
         static environ: *const *const c_char;
         /// Where the kernel left `argc`, the arguments and the environment.

@@ -41,17 +41,14 @@ unsafe fn read_at(offset: usize) -> u32 {
             value
         }
         // SAFETY: a `pthread_t` is the descriptor's address.
-        _ => unsafe { (*((super::sys::thread() + offset) as *const AtomicU32)).load(Relaxed) }
+        _ => unsafe { (*((super::thread() + offset) as *const AtomicU32)).load(Relaxed) }
     }
 }
 
-#[cfg(not(target_feature = "crt-static"))]
-pub(super) fn locate_fields() {
+pub(super) fn locate_fields(look_up: super::start_up::LookUp) {
     let locate = |field: &Field, name: &std::ffi::CStr| {
         // SAFETY: each such symbol is a field's width in bits, its count and its offset.
-        let known = unsafe {
-            libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()).cast::<[AtomicU32; 3]>().as_ref()
-        };
+        let known = unsafe { look_up(name).cast::<[AtomicU32; 3]>().as_ref() };
         if let Some([32, _, offset]) =
             known.map(|words| words.each_ref().map(|word| word.load(Relaxed)))
         {
@@ -64,8 +61,6 @@ pub(super) fn locate_fields() {
         locate(&PRIORITY, c"_thread_db_pthread_schedparam_sched_priority");
         return;
     }
-    // SAFETY: it has no precondition. The program must not find our failure there.
-    unsafe { libc::dlerror() };
     // Before 2.34 those symbols were not exported, but x86-64 always had these offsets.
     // SAFETY: the descriptor is more than two kilobytes long.
     if cfg!(target_arch = "x86_64") && unsafe { read_at(0x2d0) } == ask_for_id() {

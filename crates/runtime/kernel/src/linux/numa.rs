@@ -9,16 +9,11 @@ static SOURCE: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());
 
 /// Looks up what glibc offers: on x86-64 `getcpu`, which is in the vDSO, and on Arm the place of the
 /// area in which the kernel keeps each thread informed (rseq).
-#[cfg(not(target_feature = "crt-static"))]
-pub fn locate() {
+pub(super) fn locate(look_up: super::start_up::LookUp) {
     let name = if cfg!(target_arch = "x86_64") { c"getcpu" } else { c"__rseq_offset" };
-    // SAFETY: the name is a C string, and the other calls have no precondition.
-    unsafe {
-        if libc::getauxval(libc::AT_SYSINFO_EHDR) != 0 {
-            SOURCE.store(libc::dlsym(libc::RTLD_DEFAULT, name.as_ptr()), Relaxed);
-            // An older glibc lacks the name, and the program must not find our failure there.
-            libc::dlerror();
-        }
+    // SAFETY: it has no precondition.
+    if unsafe { libc::getauxval(libc::AT_SYSINFO_EHDR) } != 0 {
+        SOURCE.store(look_up(name), Relaxed);
     }
 }
 

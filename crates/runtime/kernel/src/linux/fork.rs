@@ -4,12 +4,15 @@
 //! and `clone` run none. So the generation is kept on a page that the kernel wipes in a child. Where
 //! it cannot, every call compares the process id.
 
-use std::ptr;
+use std::ffi::c_int;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicU32};
 
-use super::sys::{self, keeping_errno};
-use super::{Kernel, Native};
+use super::restrictions::Restriction::{Filter, OwnFilter};
+use super::restrictions::any;
+use super::system_call;
+use crate::{Kernel, Native};
 
 #[repr(C)]
 struct Page {
@@ -36,7 +39,7 @@ fn page() -> &'static Page {
 #[inline]
 pub fn generation() -> u32 {
     match page().generation.load(Acquire) {
-        0 => keeping_errno(notice),
+        0 => notice(),
         generation => generation,
     }
 }
@@ -79,18 +82,13 @@ pub fn once_for(process: u32, done: &AtomicU32, set_up: impl Fn()) {
 
 fn choose_page() {
     const SIZE: usize = size_of::<Page>();
-    // SAFETY: these calls touch nothing but a new mapping, which is unmapped only if unpublished.
-    unsafe {
-        let mapped = sys::map(SIZE).map_or(libc::MAP_FAILED, |page| page.as_ptr().cast());
-        // An emulator that accepts nonsense is ignoring all advice.
-        let works = mapped != libc::MAP_FAILED
-            && libc::madvise(mapped, SIZE, -1) != 0
-            && libc::madvise(mapped, SIZE, libc::MADV_WIPEONFORK) == 0;
-        let chosen = if works { mapped.cast() } else { (&raw const NEVER_WIPED).cast_mut() };
-        let unmapped = (&raw const UNMAPPED).cast_mut();
-        let won = PAGE.compare_exchange(unmapped, chosen, AcqRel, Acquire).is_ok();
-        if mapped != libc::MAP_FAILED && !(works && won) {
-            libc::munmap(mapped, SIZE);
-        }
-    }
+    let mapped = if any([Filter, OwnFilter]) { None } else { super::map(SIZE) };
+    // SAFETY: the advice touches nothing but the new mapping.
+    let takes = |page: &NonNull<u8>, advice: c_int| unsafe {
+        system_call(libc::SYS_madvise, [page.as_ptr() as usize, SIZE, advice as usize]).is_ok()
+    };
+    // An emulator that accepts nonsense is ignoring all advice.
+    let wiped = mapped.filter(|page| !takes(page, -1) && takes(page, libc::MADV_WIPEONFORK));
+    let chosen = wiped.map_or(NonNull::from(&NEVER_WIPED), NonNull::cast).as_ptr();
+    let _ = PAGE.compare_exchange((&raw const UNMAPPED).cast_mut(), chosen, AcqRel, Acquire);
 }
