@@ -1,6 +1,6 @@
 //! What it is to be a lock for n processes.
 
-use crate::{Cells, Shared, Value};
+use crate::{Cells, NodeVisitor, Shared, Value};
 
 /// The most processes that any lock with ids serves.
 pub const MAX_PROCESSES: usize = 1 << 12;
@@ -40,6 +40,12 @@ pub unsafe trait Lock<M>: Algorithm {
 
     /// The exit protocol.
     fn unlock(header: &Self::Header, cells: impl Cells<Self::Cell>, me: usize, token: Self::Token);
+
+    /// Shows a checker the two-process lock that this is, if it is one.
+    #[doc(hidden)]
+    fn as_node<V: NodeVisitor<M>>(_visitor: V) -> Option<V::Output> {
+        None
+    }
 }
 
 /// The number of ids in an owned instance of a lock.

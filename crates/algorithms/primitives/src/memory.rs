@@ -3,7 +3,7 @@
 use core::ops::ControlFlow;
 use core::sync::atomic::Ordering;
 
-use crate::{LockWord, Rank, Register, Value};
+use crate::{LockWord, Rank, Register, Timestamp, Value};
 
 /// Names what a waiter waits for, so that a parked one can be woken. It occupies no memory in the
 /// lock, and ringing it does not touch the lock.
@@ -91,8 +91,14 @@ pub unsafe trait ReadWrite: Sized + 'static {
     #[inline]
     fn doorway() {}
 
-    /// Reports that a ticket from an unbounded range was drawn, so that a checker can stop
-    /// admitting processes before the tickets outgrow it.
+    /// The timestamp that is one more than `last`, unless they have run out.
+    #[inline]
+    fn timestamp_after(last: Timestamp) -> Option<Timestamp> {
+        last.next()
+    }
+
+    /// Reports a number that grows without bound and cannot be a [`Timestamp`]. A checker follows
+    /// no run past its bound on these, so it can find a fault but cannot prove the lock.
     #[inline]
     fn drew_ticket(_ticket: usize) {}
 

@@ -74,6 +74,14 @@ pub unsafe trait TwoProcessLock<M>: TwoSided {
     fn unlock(node: &Self::Node, locals: impl Cells<Self::Local>, side: Side, me: usize);
 }
 
+/// What a checker does with a [`Lock`] that turns out to be a [`TwoProcessLock`].
+#[doc(hidden)]
+pub trait NodeVisitor<M> {
+    type Output;
+
+    fn visit<T: TwoProcessLock<M>>(self) -> Self::Output;
+}
+
 impl<T: TwoSided> Algorithm for T {
     type Header = T::Node;
     type Cell = T::Local;
@@ -92,5 +100,9 @@ unsafe impl<M, T: TwoSided + TwoProcessLock<M>> Lock<M> for T {
     #[inline]
     fn unlock(node: &T::Node, locals: impl Cells<T::Local>, me: usize, (): ()) {
         <T as TwoProcessLock<M>>::unlock(node, locals, Side::of(me), me);
+    }
+
+    fn as_node<V: NodeVisitor<M>>(visitor: V) -> Option<V::Output> {
+        Some(visitor.visit::<T>())
     }
 }

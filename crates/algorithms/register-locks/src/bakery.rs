@@ -1,8 +1,8 @@
 //! L. Lamport, "A new solution of Dijkstra's concurrent programming problem" (1974).
 
 use locks_primitives::{
-    Acquire, Algorithm, Bell, Cells, Fixed, Lock, ReadWrite, Register, Relaxed, Release, TryLock,
-    shared,
+    Acquire, Algorithm, Bell, Cells, Fixed, Lock, ReadWrite, Register, Relaxed, Release, Timestamp,
+    TryLock, shared,
 };
 
 use crate::alone::show_alone;
@@ -21,7 +21,7 @@ shared! {
     pub struct Cell {
         choosing: Register<bool>,
         /// The ticket, or zero for none.
-        number: Register<usize>,
+        number: Register<Timestamp>,
     }
 }
 
@@ -40,10 +40,11 @@ unsafe impl<M: ReadWrite, const N: usize> Lock<M> for Bakery<N> {
         M::write(&mine.choosing, true, Relaxed);
         // Whoever's ticket I miss must see me choosing.
         M::fence();
-        let highest = (0..cells.count()).map(|j| M::read(&cells[j].number, Relaxed)).max();
-        let ticket = highest.unwrap_or(0).checked_add(1);
+        let ticket = M::summarize(|| {
+            let numbers = (0..cells.count()).map(|j| M::read(&cells[j].number, Relaxed));
+            M::timestamp_after(numbers.fold(Timestamp::ZERO, Ord::max))
+        });
         if let Some(ticket) = ticket {
-            M::drew_ticket(ticket);
             M::write(&mine.number, ticket, Relaxed);
         }
         M::write(&mine.choosing, false, Release);
@@ -58,14 +59,14 @@ unsafe impl<M: ReadWrite, const N: usize> Lock<M> for Bakery<N> {
             M::wait_until(Bell::of(other), || !M::read(&other.choosing, Acquire));
             M::wait_until(Bell::of(other), || {
                 let theirs = M::read(&other.number, Acquire);
-                theirs == 0 || (ticket, me) < (theirs, j)
+                theirs == Timestamp::ZERO || (ticket, me) < (theirs, j)
             });
         }
     }
 
     #[inline]
     fn unlock((): &(), cells: impl Cells<Cell>, me: usize, (): ()) {
-        M::write(&cells[me].number, 0, Release);
+        M::write(&cells[me].number, Timestamp::ZERO, Release);
         M::ring(Bell::of(&cells[me]));
     }
 }
@@ -75,9 +76,11 @@ unsafe impl<M: ReadWrite, const N: usize> Lock<M> for Bakery<N> {
 unsafe impl<M: ReadWrite, const N: usize> TryLock<M> for Bakery<N> {
     fn try_lock((): &(), cells: impl Cells<Cell>, me: usize) -> Option<()> {
         let is_idle = |j: usize| {
-            !M::read(&cells[j].choosing, Acquire) && M::read(&cells[j].number, Acquire) == 0
+            !M::read(&cells[j].choosing, Acquire)
+                && M::read(&cells[j].number, Acquire) == Timestamp::ZERO
         };
-        let show = || M::write(&cells[me].number, 1, Relaxed);
+        let first = M::timestamp_after(Timestamp::ZERO)?;
+        let show = || M::write(&cells[me].number, first, Relaxed);
         let hide = || <Self as Lock<M>>::unlock(&(), cells, me, ());
         show_alone::<M>((me, cells.count()), is_idle, show, hide).then_some(())
     }

@@ -2,6 +2,7 @@
 
 mod room;
 
+use std::cell::OnceCell;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::MetadataExt;
@@ -54,14 +55,16 @@ pub fn main(args: Args) -> Result<ExitCode> {
 fn run(args: &Args) -> Result<ExitCode> {
     let subject = find(&args.name)?;
     args.validate(&subject)?;
-    let findings = args.request().check(&subject)?;
+    let early = Rc::new(OnceCell::new());
+    let findings = args.request((!args.json).then(|| early.clone())).check(&subject)?;
     if args.json {
         output::print_json(&findings)?;
     } else {
-        output::print(&findings.text())?;
+        let text = findings.text();
+        output::print(early.get().and_then(|early| text.strip_prefix(early)).unwrap_or(&text))?;
     }
     if let Some(path) = &args.html {
-        write(path, &args.request().page(&findings)?)?;
+        write(path, &args.request(None).page(&findings)?)?;
     }
     if let Some(path) = &args.graph {
         write(path, &findings.draw(Format::of(path)?)?)?;
@@ -119,8 +122,9 @@ impl Args {
         Ok(())
     }
 
-    /// Its spinner is erased when it is dropped.
-    fn request(&self) -> Request {
+    /// Its spinner is erased when it is dropped. With `early`, it prints the verdicts on safety as
+    /// soon as it has them, and keeps their text there.
+    fn request(&self, early: Option<Rc<OnceCell<String>>>) -> Request {
         let style = ProgressStyle::with_template("{spinner} {elapsed:>3}  {msg}");
         let spinner = ProgressBar::new_spinner()
             .with_style(style.expect("the template is well formed"))
@@ -128,10 +132,20 @@ impl Args {
         if !spinner.is_hidden() {
             spinner.enable_steady_tick(Duration::from_millis(200));
         }
+        let paused = spinner.clone();
         Request {
             options: self.options.clone(),
             draws: self.html.is_some() || self.graph.is_some(),
             available_memory: room::available(),
+            on_safety: Rc::new(move |text| {
+                if let Some(early) = &early {
+                    // If this cannot be printed, nor can the rest, which says so.
+                    early.get_or_init(|| {
+                        _ = paused.suspend(|| output::print(&text));
+                        text
+                    });
+                }
+            }),
             progress: Rc::new(move |found| {
                 spinner.set_message(format!("{} states", HumanCount(found as u64)))
             }),

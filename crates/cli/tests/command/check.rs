@@ -224,12 +224,19 @@ fn the_splitter_has_its_own_properties() {
 }
 
 #[test]
-fn a_bound_that_cuts_the_search_is_named() {
-    assert!(check("bakery").ok().contains("by the ticket bound of 5"));
-    assert_eq!(findings("bakery --ticket-bound 7", 0)["search"]["ticket_bound"], 7);
-    let text = check("dekker --memory tso --buffer-bound 1").ok();
-    assert!(text.contains("by the store-buffer bound of 1"), "{text}");
-    assert!(!check("peterson --memory tso").ok().contains("cut short"));
+fn only_a_search_of_every_run_passes() {
+    assert_eq!(findings("bakery --ticket-bound 1", 0)["search"]["renumbered_tickets"], true);
+    let text = check("dekker --memory tso --buffer-bound 1").exits(3, "").stdout;
+    assert!(text.contains("left out the runs in which a store buffer passes 1"), "{text}");
+}
+
+#[test]
+fn the_verdict_on_safety_is_printed_once() {
+    let text = check("filter -n 4 --no-costs").ok();
+    assert!(
+        text.starts_with("filter, n = 4") && text.matches("mutual exclusion").count() == 1,
+        "{text}"
+    );
 }
 
 #[test]

@@ -112,7 +112,7 @@ fn every_option_and_status_applies_to_a_file() {
     let check = |options: &str, status| {
         sandbox.locks(&format!("check mine.alg --json {options}")).done().exits(status, "").json()
     };
-    assert_eq!(check("-n 2 --ticket-bound 7", 0)["search"]["ticket_bound"], 7);
+    assert_eq!(check("-n 2 --ticket-bound 7", 0)["search"]["renumbered_tickets"], true);
     assert_eq!(check("-n 2 --memory tso --buffer-bound 1", 1)["search"]["buffer_bound"], 1);
     assert_eq!(check("-n 2 --wait park --no-costs", 0)["costs"], Value::Null);
     assert_eq!(

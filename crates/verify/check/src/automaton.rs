@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 pub use crate::analysis::State;
 pub use crate::machine::Phase;
-use crate::machine::Program;
+use crate::machine::{self, Machine, Program};
 use crate::{Check, Memory, ProgramVerdicts, Report, SourceLine};
 
 /// The code of every process.
@@ -25,6 +25,13 @@ pub trait Automaton {
 
     /// What it does after the action of `local` has given `value`.
     fn resume(&self, process: usize, local: &[i64], value: i64) -> Next;
+
+    /// What it does after [`Action::Draw`] has given `ticket`.
+    fn drew(&self, process: usize, local: &[i64], ticket: i64) -> Next;
+
+    /// All that invariants can tell of a process besides its phase. They are tested once for all the
+    /// states that look alike.
+    fn view(&self, process: usize, local: &[i64]) -> Vec<i64>;
 
     /// The line that makes the process's next shared access.
     fn source(&self, process: usize, local: &[i64]) -> Option<SourceLine>;
@@ -71,21 +78,25 @@ pub struct Variable {
     pub initial: i64,
     /// The process for which it is local in distributed shared memory.
     pub home: Option<usize>,
-    /// Whether arrivals are refused once it reaches the ticket bound.
-    pub is_ticket: bool,
     /// Prints a value.
     pub show: fn(i64) -> String,
 }
 
-// The machine's memory starts as zeros.
+// The machine's memory starts as zeros, and it has to know a ticket by its code.
 impl Variable {
     pub(crate) fn encode(&self, value: i64) -> u64 {
-        (value ^ self.initial) as u64
+        (if is_ticket(value) { value } else { value ^ self.initial }) as u64
     }
 
     pub(crate) fn decode(&self, code: u64) -> i64 {
-        code as i64 ^ self.initial
+        self.encode(code as i64) as i64
     }
+}
+
+/// Whether a value came from [`Action::Draw`]. Such values are in the order of the numbers that they
+/// stand for, and above all that are no tickets. They change between steps.
+pub fn is_ticket(value: i64) -> bool {
+    machine::is_ticket(value as u64)
 }
 
 /// A process that is about to act.
@@ -126,6 +137,9 @@ pub enum Action {
     Coin,
     /// Gets any number below this one, in the step that is under way.
     Choose(usize),
+    /// Gets the ticket that is one more than this value. Unless that is a ticket, it is the same in
+    /// every draw: the largest number that is kept as it is.
+    Draw(i64),
     /// Tells what this step does, in place of its accesses.
     Say(String),
     /// Has finished a round of its endless loop.
@@ -134,7 +148,7 @@ pub enum Action {
     End,
     /// Has broken a rule. The message continues "Process 0 ...".
     Fail(String),
-    /// Seems to have no end of states.
+    /// Has a value that the search is not to follow.
     Runaway,
 }
 
@@ -145,8 +159,8 @@ pub struct Setting {
     pub processes: usize,
     /// The memory model.
     pub memory: Memory,
-    /// The ticket at which arrivals are refused.
-    pub ticket_bound: usize,
+    /// How far to follow a value that grows, if the user has said.
+    pub ticket_bound: Option<usize>,
 }
 
 /// The setting of `check`.
@@ -169,4 +183,29 @@ pub fn run(check: &Check, automaton: Rc<dyn Automaton>) -> Report {
     let program = report.program.get_or_insert_default();
     *program = ProgramVerdicts { names, excludes, is_lock, ..std::mem::take(program) };
     report
+}
+
+/// One random run under contention, in which an automaton sees values that lie deep in the search.
+pub struct Rehearsal {
+    machine: Machine,
+    state: Vec<u32>,
+    random: fastrand::Rng,
+}
+
+impl Rehearsal {
+    /// At the first state.
+    pub fn new(check: &Check, automaton: Rc<dyn Automaton>) -> Rehearsal {
+        let mut rules = check.rules;
+        rules.processes = automaton.cast().map_or(rules.processes, |cast| cast.names.len());
+        let mut machine = Machine::new(Program::of(automaton), rules);
+        let state = machine.initial().swap_remove(0);
+        Rehearsal { machine, state, random: fastrand::Rng::with_seed(0) }
+    }
+
+    /// Goes on for about this many passages. The holder stays until the others have queued, so a
+    /// lock is never idle.
+    pub fn go_on(&mut self, passages: usize) {
+        let n = self.machine.rules.processes;
+        self.machine.wander(&mut self.state, passages * 32 * n, 8 + n, &mut self.random);
+    }
 }

@@ -1,14 +1,13 @@
-//! The settings of a check, and the order in which it asks its questions.
+//! The settings of a check, and what it can be run on.
 
 use std::rc::Rc;
-use std::time::Instant;
 
 use locks_compose::Direction;
 use locks_primitives::{Lock, Padded, Placed, ReadWrite, Shared, Value};
 
-use crate::analysis::{Invariant, Limits, Space, State};
-use crate::machine::{Code, MOST_PROCESSES, Machine, Model, Program, Registers, Rounds, Rules};
-use crate::{Bound, InvariantVerdict, Property, Report, Search};
+use crate::analysis::{Invariant, State};
+use crate::machine::{Code, MOST_PROCESSES, Model, Program, Registers, Rounds, Rules};
+use crate::{Property, Report};
 
 /// What the processes see of each other's writes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,14 +37,17 @@ pub enum Memory {
 #[must_use = "a check does nothing until it is run"]
 pub struct Check {
     pub(crate) rules: Rules,
-    limits: Limits,
-    costs: bool,
-    stalls: bool,
-    door: Option<String>,
-    chances: bool,
-    diagram: usize,
-    invariants: Vec<Invariant>,
-    progress: Rc<dyn Fn(usize)>,
+    /// Whether the user chose the buffer bound, which the check then does not raise.
+    pub(crate) has_buffer_bound: bool,
+    pub(crate) costs: bool,
+    pub(crate) stalls: bool,
+    pub(crate) door: Option<String>,
+    pub(crate) chances: bool,
+    pub(crate) bounded_waiting: Option<Option<usize>>,
+    pub(crate) diagram: usize,
+    pub(crate) invariants: Vec<Invariant>,
+    pub(crate) progress: Option<Rc<dyn Fn(usize)>>,
+    pub(crate) on_safety: Rc<dyn Fn(&Report)>,
 }
 
 impl Check {
@@ -65,17 +67,16 @@ impl Check {
         );
         Check {
             rules: Rules::new(processes),
-            limits: Limits {
-                states: usize::MAX,
-                bytes: usize::try_from(4_u64 << 30).unwrap_or(1 << 30),
-            },
+            has_buffer_bound: false,
             costs: true,
             stalls: false,
             door: None,
             chances: false,
+            bounded_waiting: None,
             diagram: 0,
             invariants: vec![Invariant::exclusion(1)],
-            progress: Rc::new(|_| ()),
+            progress: None,
+            on_safety: Rc::new(|_| ()),
         }
     }
 
@@ -97,28 +98,42 @@ impl Check {
         self
     }
 
-    /// Refuses arrivals from when this ticket is drawn until the lock is idle. The default is 5
-    /// for two processes, and n for more.
-    pub fn ticket_bound(mut self, ticket: usize) -> Check {
-        self.rules.ticket_bound = ticket;
+    /// Assumes that no process stays in its remainder for ever. Strict alternation is then a lock.
+    pub fn keep_trying(mut self, assume: bool) -> Check {
+        self.rules.keep_trying = assume;
         self
     }
 
-    /// Sets how many writes a store buffer holds, at least one. The default is 4.
+    /// Asks for a run that violates [`Property::BoundedWaiting`]: one in which others enter more than
+    /// `most` times while a process waits, or without a number, any number of times.
+    pub fn bounded_waiting(mut self, most: Option<usize>) -> Check {
+        self.bounded_waiting = Some(most);
+        self
+    }
+
+    /// Sets how far to follow a number that grows and cannot be renumbered. A search that goes past
+    /// it is inconclusive. For `drew_ticket` the default is 8 for two processes, and n + 1 for more.
+    pub fn ticket_bound(mut self, ticket: usize) -> Check {
+        self.rules.ticket_bound = Some(ticket);
+        self
+    }
+
+    /// Sets how many writes a store buffer holds, at least one. A search that needs more is
+    /// inconclusive. The default is 4, and then 8 and 16 if that is too few.
     pub fn buffer_bound(mut self, writes: usize) -> Check {
-        self.rules.buffer_bound = writes.max(1);
+        (self.rules.buffer_bound, self.has_buffer_bound) = (writes.max(1), true);
         self
     }
 
     /// Gives up, as inconclusive, past this many states.
     pub fn max_states(mut self, states: usize) -> Check {
-        self.limits.states = states;
+        self.rules.most_states = states;
         self
     }
 
     /// Gives up, as inconclusive, before it needs more than about this many bytes.
     pub fn max_memory(mut self, bytes: usize) -> Check {
-        self.limits.bytes = bytes;
+        self.rules.most_bytes = bytes;
         self
     }
 
@@ -173,7 +188,18 @@ impl Check {
 
     /// Calls `show` now and then with the number of states found so far.
     pub fn progress(mut self, show: impl Fn(usize) + 'static) -> Check {
-        self.progress = Rc::new(show);
+        self.progress = Some(Rc::new(show));
+        self
+    }
+
+    pub(crate) fn show(&self, states: usize) {
+        self.progress.iter().for_each(|show| show(states));
+    }
+
+    /// Calls `show` as soon as mutual exclusion and the invariants are proved, with a report of those
+    /// alone. It is called again if the rest takes another search.
+    pub fn on_safety(mut self, show: impl Fn(&Report) + 'static) -> Check {
+        self.on_safety = Rc::new(show);
         self
     }
 
@@ -224,6 +250,9 @@ impl Check {
         let program =
             shared_program(Rounds::AtMostOnce, move |state, me| split(state, me).encode());
         self.search(program, |_, space, report| {
+            if !space.is_complete() {
+                return;
+            }
             let (verdicts, violations) = space.splitter();
             report.mutual_exclusion = Some(verdicts.at_most_one_stops);
             report.deadlock_free = Some(verdicts.wait_free);
@@ -256,107 +285,6 @@ impl Check {
             0
         });
         self.search(program, Self::judge_lock)
-    }
-
-    /// Explores a program, and has `judge` answer what takes the whole graph.
-    pub(crate) fn search(
-        &self,
-        program: Program,
-        judge: fn(&Check, &Space, &mut Report),
-    ) -> Report {
-        let began = Instant::now();
-        let explore =
-            |machine| Space::explore(machine, &self.invariants, self.limits, &*self.progress);
-        let mut space = explore(Machine::new(program, self.rules));
-        let mut domains = Vec::new();
-        if self.rules.memory == Memory::Safe {
-            // The first search had atomic registers, and has found what values they hold.
-            let mut machine = space.machine;
-            domains = machine.make_registers_safe();
-            space = explore(machine);
-        }
-        (self.progress)(space.len());
-        let mut report = Report::default();
-        for (invariant, violation) in space.invariant_violations() {
-            let holds =
-                if violation.is_some() { Some(false) } else { space.is_complete().then_some(true) };
-            match invariant.property {
-                Property::MutualExclusion => report.mutual_exclusion = holds,
-                _ => {
-                    report.invariants.push(InvariantVerdict { name: invariant.name.clone(), holds })
-                }
-            }
-            report.violations.extend(violation);
-        }
-        report.violations.extend(space.failure());
-        if space.is_complete() {
-            judge(self, &space, &mut report);
-            report.costs = self.costs.then(|| space.costs());
-            report.diagram = (space.len() <= self.diagram).then(|| space.diagram());
-        }
-        report.search = Search {
-            states: space.len(),
-            seconds: began.elapsed().as_secs_f64(),
-            ticket_bound: space.machine.met_ticket_bound.then_some(self.rules.ticket_bound),
-            ran_out_of_tickets: space.machine.ran_out_of_tickets,
-            domains,
-            buffer_bound: space.machine.met_buffer_bound.then_some(self.rules.buffer_bound),
-            limit_reached: space.stopped,
-        };
-        report
-    }
-
-    pub(crate) fn judge_program(&self, space: &Space, report: &mut Report) {
-        space.judge_progress(report);
-        let program = report.program.get_or_insert_default();
-        (program.final_values, program.endings) = space.endings();
-        self.judge_order(space, report);
-    }
-
-    pub(crate) fn judge_lock(&self, space: &Space, report: &mut Report) {
-        let starvation = (0..self.rules.processes).filter_map(|p| Some((p, space.starvation(p)?)));
-        let (starving, starvation): (Vec<_>, Vec<_>) = starvation.unzip();
-        let deadlock =
-            if starving.is_empty() && space.deadlock_starves() { None } else { space.deadlock() };
-        report.deadlock_free = Some(deadlock.is_none());
-        report.starvation_free = Some(starving.is_empty());
-        report.starving = starving;
-        report.violations.extend(deadlock);
-        report.violations.extend(starvation.into_iter().min_by_key(|v| v.trace.steps.len()));
-        if let Some((fast_path, violation)) =
-            self.door.as_ref().and_then(|door| space.fast_path(door))
-        {
-            report.fast_path = Some(fast_path);
-            report.violations.extend(violation);
-        }
-        if self.stalls {
-            let blocked = space.stall();
-            report.tolerates_stalls = Some(blocked.is_none());
-            report.violations.extend(blocked);
-        }
-        self.judge_order(space, report);
-    }
-
-    fn judge_order(&self, space: &Space, report: &mut Report) {
-        if space.machine.marks_doorway() {
-            let overtaking = space.overtaking();
-            report.first_come_first_served = Some(overtaking.is_none());
-            report.bypass = Some(space.bypass());
-            report.violations.extend(overtaking);
-            if report.bypass == Some(Bound::Unbounded) {
-                report.violations.extend(space.endless_bypass());
-            }
-            report.doorway_waits = space.machine.automaton().map(|_| space.doorway_waits());
-        }
-        let is_ordered =
-            report.first_come_first_served == Some(true) && report.doorway_waits != Some(true);
-        if space.machine.ran_out_of_tickets && !is_ordered {
-            // With an end to the arrivals, nobody could have been overtaken for ever.
-            report.starvation_free.take_if(|free| *free);
-            report.bypass.take_if(|bound| *bound != Bound::Unbounded);
-        } else if self.chances && self.rules.memory != Memory::Safe {
-            report.probability_one = Some(space.chances(&report.starving));
-        }
     }
 }
 

@@ -24,7 +24,10 @@ mod flawed;
 #[doc(hidden)]
 pub mod loom;
 mod machine;
+#[cfg(feature = "loom")]
+mod node;
 mod report;
+mod search;
 mod summary;
 mod table;
 mod trace;

@@ -12,8 +12,11 @@ use crate::{Diagram, Trace};
 pub struct Report {
     /// Two processes are never in the critical section. For a splitter: at most one stops.
     pub mutual_exclusion: Option<bool>,
-    /// If somebody is in `lock`, somebody enters later. A livelock violates this too.
+    /// If somebody is in `lock`, somebody enters later, and if somebody is in `unlock`, somebody
+    /// finishes that later. A livelock violates this too.
     pub deadlock_free: Option<bool>,
+    /// For a lock that lacks that, whether it has it as long as no process stays in its remainder.
+    pub deadlock_free_if_all_try: Option<bool>,
     /// Every call of `lock` and of `unlock` returns.
     pub starvation_free: Option<bool>,
     /// The processes that can starve.
@@ -21,13 +24,13 @@ pub struct Report {
     /// The others go on entering if one process stops for ever, anywhere short of having itself taken
     /// the lock or after letting it go. [`Check::stalls`](crate::Check::stalls) asks for this.
     pub tolerates_stalls: Option<bool>,
-    /// Nobody who arrives after a process's doorway has ended enters before it. This and `bypass`
-    /// are also `None` for a lock that marks no doorway.
+    /// Nobody who arrives after a process's doorway has ended enters before it, and the doorway has
+    /// no wait in it. This and `bypass` are also `None` for a lock that marks no doorway.
     pub first_come_first_served: Option<bool>,
-    /// The most entries by others between a process's doorway and its own entry.
+    /// The most entries by others between a process's doorway and its own entry. For want of a
+    /// doorway without a wait, it counts from the first step of `lock`.
     pub bypass: Option<Bound>,
-    /// Whether a process can wait before its doorway ends, which leaves the order of entries saying
-    /// little. It is found for listings only.
+    /// Whether a process can wait before its doorway ends, or with no doorway ahead of it.
     pub doorway_waits: Option<bool>,
     /// For a lock that tosses coins, whether a process enters with probability 1.
     pub probability_one: Option<Chances>,
@@ -60,6 +63,9 @@ pub struct Violation {
     pub property: Property,
     /// How.
     pub trace: Trace,
+    /// False for a run that only renumbered tickets may allow. No report keeps one.
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub(crate) is_real: bool,
 }
 
 /// What a [`Violation`] violates.
@@ -87,6 +93,8 @@ pub enum Property {
     BoundedBypass,
     /// See [`Report::invariants`].
     Invariant,
+    /// See [`Check::bounded_waiting`](crate::Check::bounded_waiting).
+    BoundedWaiting,
 }
 
 /// Whether every call of `lock` and of `unlock` returns with probability 1.
@@ -235,21 +243,20 @@ pub struct Search {
     pub states: usize,
     /// The time that it took, with the analysis.
     pub seconds: f64,
-    /// The ticket at which arrivals were refused, if any were. The verdicts hold up to it.
+    /// Whether it kept the order of tickets in place of their numbers, which loses no run.
+    pub renumbered_tickets: bool,
+    /// The number past which it did not follow a value that grows, if one got there.
     pub ticket_bound: Option<usize>,
-    /// Whether arrivals were refused for good, because the tickets never start again from zero. Every
-    /// run then ends, so starvation and bypass are undecided unless the order of entries settles them.
-    pub ran_out_of_tickets: bool,
     /// With safe registers, the values that were tried for a read during a write.
     pub domains: Vec<Domain>,
-    /// The length at which a store buffer held a write back, if one did. The verdicts hold up to it.
+    /// The length at which a store buffer held a write back, if one did.
     pub buffer_bound: Option<usize>,
-    /// The limit at which it gave up. It is then inconclusive, but for the violations that it found.
+    /// Why it left some runs out. It is then inconclusive, but for the violations that it found.
     pub limit_reached: Option<Limit>,
 }
 
 /// What can make a search give up.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize), serde(rename_all = "snake_case"))]
 #[non_exhaustive]
 pub enum Limit {
@@ -257,10 +264,17 @@ pub enum Limit {
     States,
     /// The memory for them.
     Memory,
-    /// A process made a thousand accesses that no `wait_for` or `repeat` enclosed.
+    /// A process made a thousand accesses that no `wait_for` or `repeat` enclosed, or one of those
+    /// went on changing a variable outside its closure.
     History,
-    /// A variable of a listing seems to grow without end.
+    /// A value passed [`Search::ticket_bound`], or a loop took too many rounds.
     Value,
+    /// A store buffer needed more than [`Search::buffer_bound`].
+    Buffer,
+    /// The order of the tickets was too little to decide by.
+    Tickets,
+    /// An invariant took too long to evaluate.
+    Invariant,
 }
 
 impl Bound {
@@ -332,6 +346,7 @@ impl Property {
             Property::FastPathReopening => "The fast path does not reopen",
             Property::FirstComeFirstServed => "A process is overtaken",
             Property::BoundedBypass => "Overtaking has no bound",
+            Property::BoundedWaiting => "Bounded waiting fails",
             Property::Invariant => "An invariant fails",
         }
     }

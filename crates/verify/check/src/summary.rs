@@ -10,10 +10,13 @@ impl fmt::Display for Report {
         let mut lines = self.verdicts();
         lines.extend(self.costs.iter().flat_map(costs));
         lines.extend(search(&self.search));
-        let lines: Vec<_> =
-            lines.iter().map(|(name, value)| format!("{name:<25}{value}")).collect();
-        f.write_str(&lines.join("\n"))
+        f.write_str(&aligned(&lines))
     }
+}
+
+fn aligned(lines: &[Line]) -> String {
+    let lines: Vec<_> = lines.iter().map(|(name, value)| format!("{name:<25}{value}")).collect();
+    lines.join("\n")
 }
 
 /// Such as `total = 2, 3 or 4`.
@@ -40,6 +43,20 @@ fn verdict(holds: impl Into<Option<bool>>) -> String {
 }
 
 impl Report {
+    /// The first lines of its text: those on mutual exclusion and the invariants.
+    pub fn safety(&self) -> String {
+        aligned(&self.safety_verdicts())
+    }
+
+    fn safety_verdicts(&self) -> Vec<Line> {
+        let excludes = self.program.as_ref().is_none_or(|program| program.excludes);
+        let exclusion = excludes.then(|| ("mutual exclusion", verdict(self.mutual_exclusion)));
+        let invariants = self.invariants.iter().map(|invariant| {
+            ("invariant holds", format!("{} ({})", verdict(invariant.holds), invariant.name))
+        });
+        exclusion.into_iter().chain(invariants).collect()
+    }
+
     fn verdicts(&self) -> Vec<Line> {
         if let Some(splitter) = self.splitter {
             return vec![
@@ -57,33 +74,28 @@ impl Report {
             let ids: Vec<_> = self.starving.iter().map(name).collect();
             starvation += &format!(" (can starve: {})", ids.join(", "));
         }
-        let mut lines = vec![
-            ("mutual exclusion", verdict(self.mutual_exclusion)),
-            ("deadlock-free", verdict(self.deadlock_free)),
-            ("starvation-free", starvation),
-        ];
-        if self.program.as_ref().is_some_and(|program| !program.excludes) {
-            lines.remove(0);
+        let mut deadlock = verdict(self.deadlock_free);
+        if self.deadlock_free_if_all_try == Some(true) {
+            deadlock += " (yes if all keep trying)";
         }
+        let mut lines = self.safety_verdicts();
+        lines.extend([("deadlock-free", deadlock), ("starvation-free", starvation)]);
         lines.extend(self.tolerates_stalls.map(|does| ("tolerates stalls", verdict(does))));
         lines.extend(
             self.first_come_first_served.map(|is| ("first come first served", verdict(is))),
         );
         lines.extend(self.bypass.map(|bound| ("bypass bound", bound.to_string())));
         if self.doorway_waits == Some(true) {
-            lines.push(("doorway", "has a wait in it, and order counts only from its end".into()));
+            lines.push((
+                "doorway",
+                "has a wait in it, so bypass counts from the first step of lock".into(),
+            ));
         }
         if let Some(chances) = self.probability_one {
             let random = verdict(chances.random_scheduler) + " under a random scheduler";
             let any =
                 verdict(chances.any_scheduler) + " against a fair one that sees every register";
             lines.extend([("enters, probability 1", random), ("", any)]);
-        }
-        for invariant in &self.invariants {
-            lines.push((
-                "invariant holds",
-                format!("{} ({})", verdict(invariant.holds), invariant.name),
-            ));
         }
         let finals = self.program.iter().flat_map(|program| &program.final_values).enumerate();
         lines.extend(
@@ -121,22 +133,35 @@ fn costs(costs: &Costs) -> [Line; 6] {
 
 fn search(search: &Search) -> impl Iterator<Item = Line> {
     let size = ("searched", format!("{} states in {:.2} s", search.states, search.seconds));
-    let ending = if search.ran_out_of_tickets { ", after which nobody arrives again" } else { "" };
-    let tickets =
-        search.ticket_bound.map(|bound| format!("by the ticket bound of {bound}{ending}"));
+    let tickets = ("tickets", "kept by their order, which leaves out no run".to_owned());
     let domains = search.domains.iter().enumerate().map(|(row, Domain { name, values })| {
         (
             if row == 0 { "a read during a write" } else { "" },
             format!("{name}: {}", values.join(", ")),
         )
     });
-    let buffers = search.buffer_bound.map(|bound| format!("by the store-buffer bound of {bound}"));
-    let limit = search.limit_reached.map(|limit| match limit {
-        Limit::States => "the search reached its limit of states",
-        Limit::Memory => "the search reached its limit of memory",
-        Limit::History => "a loop does not go through `wait_for` or `repeat`",
-        Limit::Value => "a variable seems to grow without end",
-    });
-    let cuts = [tickets, buffers].into_iter().flatten().map(|cut| ("cut short", cut));
-    domains.chain([size]).chain(cuts).chain(limit.map(|why| ("inconclusive", why.to_owned())))
+    let left_out = search.left_out().map(|runs| ("inconclusive", format!("it left out {runs}")));
+    domains.chain([size]).chain(search.renumbered_tickets.then_some(tickets)).chain(left_out)
+}
+
+impl Search {
+    /// The runs that it did not cover, if there are any.
+    pub fn left_out(&self) -> Option<String> {
+        Some(match (self.limit_reached?, self.ticket_bound, self.buffer_bound) {
+            (Limit::States, ..) => "the runs past its limit of states".into(),
+            (Limit::Memory, ..) => "the runs past its limit of memory".into(),
+            (Limit::History, ..) => {
+                "the later rounds of a loop that is no `wait_for` or `repeat`, \
+                or that keeps changing a variable outside its closure"
+                    .into()
+            }
+            (Limit::Value, Some(bound), _) => format!("the runs in which a value passes {bound}"),
+            (Limit::Value, None, _) => "the later rounds of a very long loop".into(),
+            (Limit::Buffer, _, bound) => {
+                format!("the runs in which a store buffer passes {} writes", bound.unwrap_or(0))
+            }
+            (Limit::Tickets, ..) => "runs that depend on how far apart tickets are".into(),
+            (Limit::Invariant, ..) => "an invariant that takes too long to evaluate".into(),
+        })
+    }
 }

@@ -5,7 +5,7 @@
 use locks_check::Check;
 use locks_primitives::{
     Acquire, Algorithm, Bell, Cells, Fixed, Lock, Ordering, ReadWrite, Register, Relaxed, Release,
-    shared,
+    Side, TwoProcessLock, TwoSided, shared,
 };
 
 const RIGHT: u8 = 0;
@@ -92,4 +92,38 @@ fn a_missing_fence_fails_with_its_lines() {
 #[should_panic(expected = "on loom: are its orderings too weak?")]
 fn relaxed_orderings_fail() {
     verify::<ALL_RELAXED>();
+}
+
+/// Peterson's lock as a node, which may take the lowest bit of a process's id for its side.
+struct Node<const IS_CONFUSED: bool>;
+
+impl<const IS_CONFUSED: bool> TwoSided for Node<IS_CONFUSED> {
+    type Node = Header;
+    type Local = ();
+}
+
+// SAFETY: it runs on simulated memories only, where a lock guards nothing.
+unsafe impl<M: ReadWrite, const IS_CONFUSED: bool> TwoProcessLock<M> for Node<IS_CONFUSED> {
+    fn lock(node: &Header, cells: impl Cells<()>, side: Side, me: usize) {
+        let side = if IS_CONFUSED { Side::of(me) } else { side };
+        <Peterson<RIGHT> as Lock<M>>::lock(node, cells, side as usize);
+    }
+
+    fn unlock(node: &Header, cells: impl Cells<()>, side: Side, me: usize) {
+        let side = if IS_CONFUSED { Side::of(me) } else { side };
+        <Peterson<RIGHT> as Lock<M>>::unlock(node, cells, side as usize, ());
+    }
+}
+
+#[test]
+fn a_right_node_passes() {
+    Check::new(2).verify::<Node<false>>().assert_starvation_free();
+    Check::new(2).verify::<locks_two_process::YangAnderson>().assert_starvation_free();
+}
+
+#[test]
+#[should_panic(expected = "does it take a process's id for its side?")]
+fn a_node_that_takes_its_id_for_its_side_fails() {
+    Check::new(2).run::<Node<true>>().assert_starvation_free();
+    let _ = Check::new(2).verify::<Node<true>>();
 }

@@ -54,8 +54,8 @@ impl<'a> Findings<'a> {
         let failed = subject.failed_claims(&report, processes);
         let outcome = match report.search.limit_reached {
             _ if !failed.is_empty() => Outcome::Violation,
-            None if !subject.is_left_open_by(&report) => Outcome::Pass,
-            _ => Outcome::Inconclusive,
+            None => Outcome::Pass,
+            Some(_) => Outcome::Inconclusive,
         };
         let mut shown: Vec<_> = failed.iter().filter_map(|claim| claim.violation).collect();
         let bypass = report.violation(Property::BoundedBypass);
@@ -92,13 +92,7 @@ impl<'a> Findings<'a> {
 
     /// What was checked.
     pub fn heading(&self) -> String {
-        let memory = match (self.memory, self.registers) {
-            (_, Registers::Safe) => "safe registers",
-            (Memory::Sc, _) => "sequential consistency",
-            (Memory::Tso, _) => "total store order",
-        };
-        let wait = if self.wait == Wait::Park { "parking" } else { "spinning" };
-        format!("{}, n = {}, {memory}, {wait}", self.name, self.processes)
+        heading(self.name, self.processes, (self.memory, self.registers, self.wait))
     }
 
     /// The last line.
@@ -115,21 +109,26 @@ impl<'a> Findings<'a> {
             (Outcome::Pass, _) => {
                 format!("PASS: {name} does not claim that. All that it claims holds.")
             }
-            (_, None) => {
-                "INCONCLUSIVE: starvation needs endless runs, and the tickets ran out.".into()
+            (Outcome::Inconclusive, limit) => {
+                let advice = match limit {
+                    Some(Limit::Value) => {
+                        " Keep it within bounds, as with `%`, or raise --ticket-bound."
+                    }
+                    Some(Limit::Buffer) => " Add a fence, or raise --buffer-bound.",
+                    Some(Limit::States | Limit::Memory) => {
+                        " Try fewer processes, or raise --max-states or --max-memory."
+                    }
+                    _ => "",
+                };
+                let runs = self.report.search.left_out().unwrap_or_default();
+                format!("INCONCLUSIVE: the search left out {runs}.{advice}")
             }
-            (_, Some(Limit::Value)) => {
-                "INCONCLUSIVE: keep that value within bounds, as with `%`.".into()
-            }
-            _ => "INCONCLUSIVE: try fewer processes, or raise --max-states or --max-memory.".into(),
         }
     }
 
     fn pass_of_listing(&self) -> String {
-        let bounded = self.report.search.ticket_bound.or(self.report.search.buffer_bound);
-        let scope = if bounded.is_some() { ", up to the bound" } else { "" };
         let name = self.name;
-        let holds = format!("PASS: {name} is a lock for n = {}{scope}.", self.processes);
+        let holds = format!("PASS: {name} is a lock for n = {}.", self.processes);
         match self.report.starvation_free {
             Some(false) => {
                 holds + " It can starve a process, which `claims starvation-free` would forbid."
@@ -147,4 +146,14 @@ impl<'a> Findings<'a> {
             [self.heading(), self.report.to_string()].into_iter().chain(notes).chain(traces);
         parts.chain([self.conclusion()]).collect::<Vec<_>>().join("\n\n") + "\n"
     }
+}
+
+pub(crate) fn heading(name: &str, processes: usize, model: (Memory, Registers, Wait)) -> String {
+    let memory = match model {
+        (_, Registers::Safe, _) => "safe registers",
+        (Memory::Sc, ..) => "sequential consistency",
+        (Memory::Tso, ..) => "total store order",
+    };
+    let wait = if model.2 == Wait::Park { "parking" } else { "spinning" };
+    format!("{name}, n = {processes}, {memory}, {wait}")
 }

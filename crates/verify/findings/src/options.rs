@@ -26,10 +26,10 @@ pub struct Options {
     /// Give the verdicts alone, which is quicker
     #[arg(long)]
     pub no_costs: bool,
-    /// Refuse arrivals from this ticket on, until the lock is idle [default: 5, or N above 2]
-    #[arg(long, value_name = "TICKET", value_parser = between(1, 1000))]
+    /// Follow a growing value that cannot be renumbered up to this [default: while that is cheap]
+    #[arg(long, value_name = "TICKET", value_parser = between(1, 1_000_000))]
     pub ticket_bound: Option<usize>,
-    /// The writes that a store buffer holds [default: 4]
+    /// The writes that a store buffer holds [default: 4, and up to 16 if that is too few]
     #[arg(long, value_name = "WRITES", value_parser = between(1, 100))]
     pub buffer_bound: Option<usize>,
     /// Give up after this many states

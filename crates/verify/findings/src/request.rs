@@ -5,10 +5,13 @@ use std::rc::Rc;
 use anyhow::{Result, bail};
 use locks_check::Check;
 
+use crate::findings::heading;
 use crate::{Findings, Memory, Options, Registers, Subject, Wait, page};
 
 /// The most states that a page lets its reader walk through, or that a file for Graphviz has.
 pub(crate) const MOST_STATES_KEPT: usize = 5000;
+/// With fewer states than this, all the verdicts come at once.
+const WORTH_TELLING: usize = 50_000;
 
 /// A check to be made.
 #[derive(Clone)]
@@ -21,12 +24,20 @@ pub struct Request {
     pub available_memory: Option<usize>,
     /// Is told now and then how many states have been found.
     pub progress: Rc<dyn Fn(usize)>,
+    /// Is given the start of [`Findings::text`] once safety is proved, if the rest will take a while.
+    pub on_safety: Rc<dyn Fn(String)>,
 }
 
 impl Default for Request {
     fn default() -> Self {
         let (options, progress) = (Options::default(), Rc::new(|_| ()));
-        Request { options, draws: false, available_memory: None, progress }
+        Request {
+            options,
+            draws: false,
+            available_memory: None,
+            progress,
+            on_safety: Rc::new(|_| ()),
+        }
     }
 }
 
@@ -36,18 +47,13 @@ impl Request {
         let options = &self.options;
         let mut processes = options.processes.unwrap_or(subject.default_processes());
         self.validate(subject, processes)?;
-        let mut found = subject.check(self.search(processes))?;
-        if options.processes.is_none() && subject.is_flattered_by(&found.0) {
+        let may_repeat = options.processes.is_none() && matches!(subject, Subject::Lock(_));
+        let search = self.search(processes);
+        let mut found =
+            subject.check(if may_repeat { search } else { self.hasty(search, subject) })?;
+        if may_repeat && subject.is_flattered_by(&found.0) {
             processes = 3;
-            found = subject.check(self.search(processes))?;
-        }
-        // Tickets that never start again bound the passages too, and n of those show too little.
-        let search = &found.0.search;
-        if options.ticket_bound.is_none()
-            && search.ran_out_of_tickets
-            && search.ticket_bound < Some(processes + 3)
-        {
-            found = subject.check(self.search(processes).ticket_bound(processes + 3))?;
+            found = subject.check(self.hasty(self.search(processes), subject))?;
         }
         Ok(Findings::new(options, subject, processes, found))
     }
@@ -90,6 +96,18 @@ impl Request {
             bail!("that question is for mutexes, and `{name}` is checked as a finite program");
         }
         Ok(())
+    }
+
+    /// `check`, which tells of safety as soon as that is proved.
+    fn hasty(&self, check: Check, subject: &Subject) -> Check {
+        let Options { memory, registers, wait, .. } = self.options;
+        let heading = heading(subject.name(), check.processes(), (memory, registers, wait));
+        let show = self.on_safety.clone();
+        check.on_safety(move |report| {
+            if report.search.states >= WORTH_TELLING {
+                show(format!("{heading}\n\n{}\n", report.safety()));
+            }
+        })
     }
 
     fn search(&self, processes: usize) -> Check {

@@ -157,11 +157,6 @@ impl Subject {
         }
     }
 
-    /// Whether it claims what the search, though it ended, left undecided.
-    pub(crate) fn is_left_open_by(&self, report: &Report) -> bool {
-        report.starvation_free.is_none() && self.must_not_starve(0)
-    }
-
     /// The claims that `report` refutes, the gravest first.
     pub(crate) fn failed_claims<'a>(
         &self,
@@ -188,6 +183,7 @@ impl Subject {
                 }
                 Property::FirstComeFirstServed => (fairness == Fairness::FirstComeFirstServed)
                     .then_some("first_come_first_served")?,
+                Property::BoundedWaiting => "bounded_waiting",
                 Property::BoundedBypass | Property::StallTolerance => return None,
                 _ => "safe_execution",
             };
@@ -206,20 +202,10 @@ pub fn shipped(text: &str) -> Option<Shipped> {
     Shipped::named(lock.map_or(text, |lock| lock.as_str()))
 }
 
-fn annotated(Checked { report, locals, tickets, growth, .. }: Checked) -> Found {
+fn annotated(Checked { report, locals, growth, .. }: Checked) -> Found {
     let mut notes = Vec::new();
     if !locals.is_empty() {
         notes.push(format!("Not shared, so each process has its own: {}.", locals.join(", ")));
-    }
-    if report.search.ticket_bound.is_some() {
-        notes.push(format!("Bounded as tickets: {}.", tickets.join(", ")));
-    }
-    if report.search.ran_out_of_tickets {
-        notes.push(
-            "The tickets never start again, so only the first passages were checked. Raise \
-             --ticket-bound for more,\nor let a counter wrap round: `shared next = 0 wraps at n`."
-                .to_owned(),
-        );
     }
     if report.deadlock_free == Some(true)
         && report.mutual_exclusion == Some(true)

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use locks_check::automaton::Phase;
 
+use crate::counters::{Counters, residue};
 use crate::syntax::{Arithmetic, Comparison, Span};
 
 /// Values are numbers, with 0 and 1 for false and true. These two are beyond any that is computed.
@@ -83,7 +84,6 @@ pub(crate) struct Shared {
     pub sizes: Vec<usize>,
     pub registers: Range<usize>,
     pub is_boolean: bool,
-    pub is_ticket: bool,
     pub modulus: Option<i64>,
 }
 
@@ -123,7 +123,8 @@ pub(crate) struct Code {
     pub invariants: Vec<Invariant>,
     /// The register that shuts the fast path.
     pub door: Option<String>,
-    /// The largest number that the listing or the check's settings name.
+    pub counters: Counters,
+    /// The largest number that the listing names.
     pub scale: i64,
     /// Whether it is written for any number of processes.
     pub uses_n: bool,
@@ -149,7 +150,11 @@ impl Shared {
 }
 
 pub(crate) fn show_number(value: i64) -> String {
-    if value == NIL { "nil".to_owned() } else { value.to_string() }
+    match residue(value) {
+        Some((value, modulus)) => format!("{value} (mod {modulus})"),
+        None if value == NIL => "nil".to_owned(),
+        None => value.to_string(),
+    }
 }
 
 pub(crate) fn show_boolean(value: i64) -> String {

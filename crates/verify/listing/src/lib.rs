@@ -21,8 +21,10 @@
 
 mod code;
 mod compile;
+mod counters;
 mod library;
 mod mistake;
+mod numbers;
 mod program;
 mod rehearse;
 mod run;
@@ -30,9 +32,11 @@ mod syntax;
 
 use std::rc::Rc;
 
-use locks_check::{Check, Memory, Report, automaton};
+use locks_check::automaton::{self, Rehearsal};
+use locks_check::{Check, Limit, Memory, Report};
 
 use code::{Code, Instruction};
+use counters::Counters;
 pub use library::Shipped;
 pub use mistake::Mistake;
 use mistake::{Flaw, flaw};
@@ -67,8 +71,6 @@ pub struct Checked {
     pub report: Report,
     /// The variables of which each process has its own.
     pub locals: Vec<String>,
-    /// The shared variables that were bounded as tickets, by declaration or because they keep growing.
-    pub tickets: Vec<String>,
     /// If the search gave up on a value that grows without end, which and where.
     pub growth: Option<String>,
 }
@@ -129,17 +131,11 @@ impl Listing {
         if let Some(door) = &code.door {
             check = check.fast_path(door);
         }
-        let program = Rc::new(Program::new(code, self.text.clone()));
-        for (number, invariant) in program.code.invariants.iter().enumerate() {
-            let (name, program) =
-                (format!("line {}", program.line(invariant.span)), program.clone());
-            check = check.invariant(name, move |state| program.test(number, state));
-        }
-        let report = automaton::run(&check, program.clone());
+        let (report, program) = self.search(&check, code);
         if let Some(flaw) = program.flaw.get() {
             return Err(flaw.clone().placed(&self.origin, &self.text));
         }
-        let Code { locals, shared, .. } = &program.code;
+        let Code { locals, .. } = &program.code;
         Ok(Checked {
             report,
             locals: locals
@@ -147,20 +143,49 @@ impl Listing {
                 .map(|local| local.name.clone())
                 .filter(|name| !name.is_empty())
                 .collect(),
-            tickets: shared.iter().filter(|it| it.is_ticket).map(|it| it.name.clone()).collect(),
-            growth: program.growth.get().cloned(),
+            growth: program
+                .growth
+                .get()
+                .filter(|_| program.code.counters.passed().is_some())
+                .cloned(),
         })
+    }
+
+    /// Searches under one plan for the values that grow after another, until none would decide more.
+    fn search(&self, check: &Check, mut code: Code) -> (Report, Rc<Program>) {
+        code.counters = Counters::new(automaton::setting(check).ticket_bound);
+        loop {
+            let program = Rc::new(Program::new(code.clone(), self.text.clone()));
+            let counters = &program.code.counters;
+            let mut rehearsal = Rehearsal::new(check, program.clone());
+            if let Some(next) = counters.rehearse(code.passage.clone(), |it| rehearsal.go_on(it)) {
+                code.counters = next;
+                continue;
+            }
+            let mut check = check.clone();
+            for (number, invariant) in code.invariants.iter().enumerate() {
+                let (name, program) =
+                    (format!("line {}", program.line(invariant.span)), program.clone());
+                check = check.invariant(name, move |state| program.test(number, state));
+            }
+            let mut report = automaton::run(&check, program.clone());
+            let Some(next) = counters.next(code.passage.clone(), &report) else {
+                let search = &mut report.search;
+                search.ticket_bound = counters.passed().filter(|_| search.limit_reached.is_some());
+                if counters.has_given_up() {
+                    search.limit_reached = Some(Limit::Tickets);
+                }
+                return (report, program);
+            };
+            code.counters = next;
+        }
     }
 
     fn compile(&self, check: &Check) -> Result<Code, Flaw> {
         let setting = automaton::setting(check);
-        let mut code =
+        let code =
             compile::compile(&self.statements, setting.processes, setting.memory == Memory::Tso)?;
         rehearse::alone(&code)?;
-        for variable in rehearse::growing(&code) {
-            code.shared[variable].is_ticket = true;
-        }
-        code.scale = code.scale.max(setting.ticket_bound as i64);
         Ok(code)
     }
 }

@@ -30,7 +30,9 @@ impl Program {
 
     fn next(&self, mut frame: Frame, process: usize) -> Next {
         let action = match self.code.advance(&mut frame, process) {
+            _ if self.code.counters.has_given_up() => Action::Runaway,
             Ok(Pause::Action(action)) => action,
+            Err(Fault::Draw(last)) => Action::Draw(last),
             Ok(_) => unreachable!("a process neither halts nor asks"),
             Err(Fault::Growth(what)) => {
                 let line = self.line(self.code.spans[frame.at]);
@@ -54,7 +56,7 @@ impl Program {
                 )
             }
             Fault::Assertion => format!("fails `{}` on line {line}", self.quote(span)),
-            Fault::Growth(what) => format!("lets {what} grow without end on line {line}"),
+            Fault::Growth(_) | Fault::Draw(_) => unreachable!("neither is a violation"),
         }
     }
 
@@ -84,6 +86,10 @@ impl Program {
 
     /// Evaluates an invariant, and gives a sentence if it is false.
     pub fn test(&self, invariant: usize, state: &State<'_>) -> Result<(), String> {
+        if self.code.counters.has_given_up() {
+            state.leave_undecided();
+            return Ok(());
+        }
         let invariant = &self.code.invariants[invariant];
         let locals: Option<Vec<_>> = (0..self.code.processes).map(|p| state.local(p)).collect();
         // A process that has broken a rule is reported as that.
@@ -113,6 +119,13 @@ impl Program {
             };
             self.code.answer(&mut frame, value);
         };
+        if let Fault::Draw(_) = fault {
+            self.code.counters.need_numbers();
+        }
+        if let Fault::Growth(_) | Fault::Draw(_) = fault {
+            state.leave_undecided();
+            return Ok(());
+        }
         let is_idle = (0..self.code.processes).all(|p| state.phase(p) == Phase::Remainder);
         if let (Fault::Mistake(flaw), true) = (&fault, is_idle) {
             self.flaw.get_or_init(|| flaw.clone());
@@ -131,7 +144,6 @@ impl Automaton for Program {
                 // An array with an element for each process.
                 home: (shared.sizes == [self.code.processes])
                     .then(|| register - shared.registers.start),
-                is_ticket: shared.is_ticket,
                 show: if shared.is_boolean { show_boolean } else { show_number },
             }
         };
@@ -146,6 +158,27 @@ impl Automaton for Program {
         let mut frame = self.code.unpack(local);
         self.code.answer(&mut frame, value);
         self.next(frame, process)
+    }
+
+    fn drew(&self, process: usize, local: &[i64], ticket: i64) -> Next {
+        self.code.counters.give(ticket);
+        self.next(self.code.unpack(local), process)
+    }
+
+    fn view(&self, process: usize, local: &[i64]) -> Vec<i64> {
+        let (frame, position) = (self.code.unpack(local), self.position(process, local));
+        let answers = self.code.instructions.iter().filter_map(|instruction| match *instruction {
+            Instruction::Ask(Question::Local(local)) => Some(frame.locals[local]),
+            Instruction::Ask(Question::Within(start, end)) => {
+                // Which step comes next may depend on a ticket that has not been drawn.
+                if self.code.counters.draws_at(position) {
+                    self.code.counters.need_numbers();
+                }
+                Some((start..end).contains(&position).into())
+            }
+            _ => None,
+        });
+        answers.collect()
     }
 
     fn source(&self, process: usize, local: &[i64]) -> Option<SourceLine> {

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use locks_check::automaton::{Action, Phase};
 
 use crate::code::{Code, Instruction, NIL, Question, UNSET, Update, show_number};
+use crate::counters::is_abstract;
 use crate::mistake::Flaw;
 use crate::syntax::{Arithmetic, Comparison};
 
@@ -40,6 +41,8 @@ pub(crate) enum Fault {
     Assertion,
     /// What seems to grow without end.
     Growth(String),
+    /// It needs the ticket after this value.
+    Draw(i64),
 }
 
 impl Frame {
@@ -80,7 +83,14 @@ impl Code {
         let mut seen = HashSet::new();
         for used in 0..FUEL {
             let from = frame.at;
-            if let Some(pause) = self.execute(frame, me)? {
+            let pause = self.execute(frame, me).map_err(|fault| match fault {
+                // Such as an index that is out of range only because it stands for another.
+                Fault::Mistake(_) if frame.stack.iter().copied().any(is_abstract) => {
+                    self.counters.need_numbers()
+                }
+                fault => fault,
+            });
+            if let Some(pause) = pause? {
                 self.forget(frame);
                 return Ok(pause);
             }
@@ -189,8 +199,10 @@ impl Code {
         let register = |depth| frame.peek(depth) as usize;
         let fitted = |depth, value: i64| {
             let shared = self.owner(register(depth));
-            let wrapped = shared.modulus.filter(|_| value != NIL).map(|m| value.rem_euclid(m));
-            wrapped.map_or_else(|| self.bounded(value, &shared.name), Ok)
+            match shared.modulus.filter(|_| value != NIL) {
+                Some(modulus) => self.compute(frame.at, Arithmetic::Remainder, value, modulus),
+                None => self.bounded(value, &shared.name),
+            }
         };
         Ok(match instruction {
             Instruction::Read => Action::Read(register(0)),
@@ -203,7 +215,11 @@ impl Code {
                 let (depth, new) = match update {
                     Update::Swap => (2, operand),
                     Update::Add => (2, self.compute(frame.at, Arithmetic::Add, old, operand)?),
-                    Update::CompareAndSwap => (3, if old == frame.peek(2) { operand } else { old }),
+                    Update::CompareAndSwap => {
+                        let same =
+                            self.compare(frame.at, Comparison::Equal, &[old], &[frame.peek(2)])?;
+                        (3, if same { operand } else { old })
+                    }
                 };
                 Action::Commit(register(depth), fitted(depth, new)?)
             }
@@ -249,63 +265,7 @@ impl Code {
         Ok(())
     }
 
-    /// Refuses a value so far beyond the listing's own numbers that it is only on its way up.
-    fn bounded(&self, value: i64, name: &str) -> Result<i64, Fault> {
-        match value == NIL || name.is_empty() || value.abs() <= 256 + 16 * self.scale {
-            true => Ok(value),
-            false => Err(Fault::Growth(format!("`{name}`"))),
-        }
-    }
-
-    pub fn truth(&self, at: usize, value: i64) -> Result<bool, Fault> {
-        match value {
-            NIL => self.mistake(at, "`nil` is neither true nor false", "compare it: `x != nil`"),
-            _ => Ok(value != 0),
-        }
-    }
-
-    fn compute(&self, at: usize, operator: Arithmetic, a: i64, b: i64) -> Result<i64, Fault> {
-        if a == NIL || b == NIL {
-            return self.mistake(at, "`nil` is not a number", "test for `nil` first");
-        }
-        let result = match operator {
-            Arithmetic::Divide | Arithmetic::Remainder if b == 0 => {
-                return self.mistake(at, "this divides by zero", "test the divisor first");
-            }
-            Arithmetic::Add => a + b,
-            Arithmetic::Subtract => a - b,
-            Arithmetic::Multiply => a * b,
-            Arithmetic::Divide => a.div_euclid(b),
-            Arithmetic::Remainder => a.rem_euclid(b),
-            Arithmetic::Max => a.max(b),
-            Arithmetic::Min => a.min(b),
-        };
-        // So the next operation cannot overflow either.
-        match i32::try_from(result) {
-            Ok(_) => Ok(result),
-            Err(_) => self.mistake(at, "the result does not fit 32 bits", "use smaller numbers"),
-        }
-    }
-
-    fn compare(&self, at: usize, how: Comparison, a: &[i64], b: &[i64]) -> Result<bool, Fault> {
-        Ok(match how {
-            Comparison::Equal => a == b,
-            Comparison::Unequal => a != b,
-            _ if a.contains(&NIL) || b.contains(&NIL) => {
-                return self.mistake(
-                    at,
-                    "`nil` is neither small nor large",
-                    "test for `nil` first",
-                );
-            }
-            Comparison::Less => a < b,
-            Comparison::AtMost => a <= b,
-            Comparison::Greater => a > b,
-            Comparison::AtLeast => a >= b,
-        })
-    }
-
-    fn mistake<T>(
+    pub fn mistake<T>(
         &self,
         at: usize,
         message: impl Into<String>,

@@ -6,7 +6,6 @@ use std::collections::{BTreeMap, BinaryHeap};
 use rustc_hash::FxHashSet;
 
 use super::Space;
-use super::graph::Edge;
 use crate::machine::{Event, Step};
 use crate::{Costs, LonePassage, RegisterUse};
 
@@ -30,28 +29,36 @@ pub(super) fn accesses(step: &Step) -> impl Iterator<Item = Access> {
     })
 }
 
+/// What some of a step's accesses cost.
+pub(super) fn cost(is_atomic: bool, accesses: u32) -> u32 {
+    if is_atomic { accesses.min(1) } else { accesses }
+}
+
 impl Space {
     pub fn costs(&self) -> Costs {
-        let lone = (0..self.processes()).filter_map(|process| self.lone_passage(process));
+        let starts = (0..self.roots).flat_map(|root| (0..self.processes()).map(move |p| (root, p)));
+        let lone = starts.filter_map(|(root, process)| self.lone_passage(root, process));
+        let registers = &self.machine.registers;
+        let homes: Vec<_> = (0..registers.len()).map(|number| registers.get(number).home).collect();
+        let worlds: FxHashSet<_> =
+            (0..self.graph.len()).map(|state| self.state(state)[0]).collect();
         Costs {
             lone_passage: lone.max_by_key(|passage| passage.lock + passage.unlock),
-            remote_cc: self.remote_cc(),
-            remote_dsm: self.remote_dsm(),
+            remote_cc: self.remote_cc(
+                registers.len(),
+                self.machine.local_states(),
+                self.machine.rules.most_states,
+            ),
+            remote_dsm: self.remote_dsm(&homes),
             registers: self.registers(),
-            shared_values: self.machine.distinct_memories(),
+            shared_values: self.machine.distinct_memories(worlds.into_iter()),
         }
     }
 
-    /// The edges of one process and of its store buffer and deadline.
-    pub(super) fn edges_of(&self, state: u32, process: usize) -> impl Iterator<Item = Edge> {
-        let edges = self.graph.edges(state).iter().copied();
-        edges.filter(move |&edge| self.step(edge).process == process)
-    }
-
     /// The cheapest first passage of a process while the others stay away, if it can make one.
-    fn lone_passage(&self, process: usize) -> Option<LonePassage> {
+    fn lone_passage(&self, root: u32, process: usize) -> Option<LonePassage> {
         // By total cost: a state, whether the passage has ended, and the cost of `unlock`.
-        let mut queue = BinaryHeap::from([Reverse((0, 0, false, 0))]);
+        let mut queue = BinaryHeap::from([Reverse((0, root, false, 0))]);
         let mut seen = FxHashSet::default();
         while let Some(Reverse((total, state, ended, unlock))) = queue.pop() {
             if ended {
@@ -63,7 +70,8 @@ impl Space {
             let phases = self.phases(state);
             let unlocking = phases.active != phases.trying;
             for edge in self.edges_of(state, process) {
-                let cost = accesses(self.step(edge)).count();
+                let step = self.step(edge);
+                let cost = cost(step.is_atomic, accesses(step).count() as u32) as usize;
                 let (ended, unlock) =
                     (!self.is_active(edge.to, process), unlock + if unlocking { cost } else { 0 });
                 queue.push(Reverse((total + cost, edge.to, ended, unlock)));

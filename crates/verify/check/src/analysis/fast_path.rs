@@ -17,11 +17,14 @@ impl Space {
             (0..self.processes()).find_map(|process| {
                 let is_mine = |edge| self.step(edge).process == process;
                 // One passage: the process arrives from `start`, and from nowhere else.
-                let alone = |from, edge| is_mine(edge) && (from == start || self.step(edge).forced);
+                let alone = |from, edge| {
+                    let step = self.step(edge);
+                    is_mine(edge) && (from == start || step.forced && !step.arrives)
+                };
                 let passage = self
                     .graph
                     .shortest([start], alone, |from, edge| alone(from, edge) && is_shut(edge.to))?;
-                let mut walk = self.graph.walk_to(start);
+                let mut walk = self.walk_to(start);
                 walk.edges.extend(passage.edges);
                 let outcome =
                     format!("The fast path is still shut after process {process} passed alone.");

@@ -198,10 +198,4 @@ impl Graph {
         }
         None
     }
-
-    /// A shortest walk from node zero to `node`, which can be reached.
-    pub fn walk_to(&self, node: u32) -> Walk {
-        let walk = (node != 0).then(|| self.shortest([0], |_, _| true, |_, edge| edge.to == node));
-        walk.flatten().unwrap_or(Walk { from: 0, edges: Vec::new() })
-    }
 }

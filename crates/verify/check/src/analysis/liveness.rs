@@ -7,10 +7,9 @@ use std::ops::ControlFlow::Continue;
 
 use rustc_hash::FxHashSet;
 
-use super::Space;
 use super::graph::{Edge, Walk};
-use super::narrate::list;
 use super::patience::waits_for_time;
+use super::{Shape, Space};
 use crate::machine::Step;
 use crate::{Property, Violation};
 
@@ -30,25 +29,78 @@ pub(super) struct Debt {
 }
 
 impl Debt {
-    pub fn of(step: &Step) -> Debt {
-        Debt { pays: step.actor_bit(), owes: if step.forced { step.actor_bit() } else { 0 } }
+    pub fn owed_if(is_forced: bool, step: &Step) -> Debt {
+        Debt { pays: step.actor_bit(), owes: if is_forced { step.actor_bit() } else { 0 } }
     }
 }
 
 impl Space {
-    /// A fair run in which somebody stays in `lock` and nobody enters.
-    pub fn deadlock(&self) -> Option<Violation> {
-        let is_trying = |state| self.phases(state).trying != 0;
-        let lasso = self.fair_run(is_trying, |from, edge| self.is_futile(from, edge))?;
-        let stuck = self.phases(lasso.walk.end()).trying;
-        let verb = if stuck.count_ones() == 1 { "stays" } else { "stay" };
-        let outcome = format!("Nobody ever enters again, and {} {verb} in lock.", list(stuck));
-        Some(self.violation(
-            Property::DeadlockFreedom,
-            &lasso.walk,
-            Some(lasso.cycle_start),
-            outcome,
-        ))
+    pub(super) fn endless_violation(
+        &self,
+        property: Property,
+        lasso: &Lasso,
+        outcome: String,
+    ) -> Violation {
+        self.violation(property, &lasso.walk, Some(lasso.cycle_start), outcome)
+    }
+
+    /// A fair run in which somebody stays in `lock` and nobody enters, or the same in `unlock`.
+    /// `starves` says whether any process can starve, and `all_try` that none stays in its remainder.
+    pub fn deadlock(&self, starves: bool, all_try: bool) -> Option<Violation> {
+        // Starvation leaves some steps out. Without those, a deadlock would have shown as that.
+        if !starves && self.steps.iter().all(|it| !it.is_rare() && waits_for_time(it) == 0) {
+            return None;
+        }
+        let debts =
+            self.by_label(|step| Debt::owed_if(step.forced || all_try && step.arrives, step));
+        let trying = |state| self.phases(state).trying;
+        let leaving =
+            |state| self.phases(state).active & !trying(state) & !self.phases(state).critical;
+        let in_lock = self
+            .run_that_pays(
+                &debts,
+                |state| trying(state) != 0,
+                |from, edge| self.is_futile(from, edge),
+            )
+            .map(|lasso| (trying(lasso.walk.end()), lasso, "enters", "lock"));
+        let (stuck, lasso, goal, place) = in_lock.or_else(|| {
+            let stays = |from, edge: Edge| leaving(from) & !leaving(edge.to) == 0;
+            let lasso =
+                starves.then(|| self.run_that_pays(&debts, |it| leaving(it) != 0, stays))??;
+            Some((leaving(lasso.walk.end()), lasso, "finishes a passage", "unlock"))
+        })?;
+        let (who, verb) =
+            (self.list(stuck), if stuck.count_ones() == 1 { "stays" } else { "stay" });
+        let outcome = format!("Nobody ever {goal} again, and {who} {verb} in {place}.");
+        Some(self.endless_violation(Property::DeadlockFreedom, &lasso, outcome))
+    }
+
+    /// The processes that can starve, and the shortest fair run in which one never ends its passage.
+    pub fn starvation(&self) -> (Vec<usize>, Option<Violation>) {
+        let shape: &Shape = self;
+        let is_rare = self.by_label(Step::is_rare);
+        let lassos = shape.for_each_process(|victim| {
+            let inside = |state| shape.is_active(state, victim);
+            let is_usual = |_, edge: Edge| !is_rare[edge.label as usize];
+            Some((victim, shape.fair_run(inside, shape.as_time_passes(inside, is_usual))?))
+        });
+        let (starving, violations): (_, Vec<_>) = lassos
+            .flatten()
+            .map(|(victim, lasso)| {
+                let trying = self.phases(lasso.walk.end()).trying >> victim & 1 == 1;
+                let fate = if trying { "never enters" } else { "never finishes" };
+                let outcome = format!("{} {fate}.", self.title(victim));
+                (victim, self.endless_violation(Property::StarvationFreedom, &lasso, outcome))
+            })
+            .unzip();
+        (starving, violations.into_iter().min_by_key(|it| (!it.is_real, it.trace.steps.len())))
+    }
+}
+
+impl Shape {
+    /// Whether a process has a remainder, in which it may stay.
+    pub fn has_arrivals(&self) -> bool {
+        self.steps.iter().any(|step| step.arrives)
     }
 
     /// Whether nobody enters on this edge, nor gives up.
@@ -57,32 +109,13 @@ impl Space {
         gives_up | self.entering(from, edge) == 0
     }
 
-    /// Whether a deadlock would show as starvation, as no step is one that the latter must do without.
-    pub fn deadlock_starves(&self) -> bool {
-        let is_plain = |step: &Step| !step.is_rare() && waits_for_time(step) == 0;
-        self.machine.steps().iter().all(is_plain)
-    }
-
-    /// A fair run in which `victim` never ends its passage.
-    pub fn starvation(&self, victim: usize) -> Option<Violation> {
-        let inside = |state| self.is_active(state, victim);
-        let is_rare = self.by_label(Step::is_rare);
-        let is_usual = |_, edge: Edge| !is_rare[edge.label as usize];
-        let lasso = self.fair_run(inside, self.as_time_passes(inside, is_usual))?;
-        let trying = self.phases(lasso.walk.end()).trying >> victim & 1 == 1;
-        let fate = if trying { "never enters" } else { "never finishes" };
-        let (property, outcome) =
-            (Property::StarvationFreedom, format!("Process {victim} {fate}."));
-        Some(self.violation(property, &lasso.walk, Some(lasso.cycle_start), outcome))
-    }
-
     /// The fair run inside a subgraph that starts to repeat soonest.
     pub(super) fn fair_run(
         &self,
         inside: impl Fn(u32) -> bool,
         follow: impl Fn(u32, Edge) -> bool,
     ) -> Option<Lasso> {
-        self.run_that_pays(&self.by_label(Debt::of), inside, follow)
+        self.run_that_pays(&self.by_label(|step| Debt::owed_if(step.forced, step)), inside, follow)
     }
 
     /// The same, with the debts of each label.
@@ -92,6 +125,8 @@ impl Space {
         inside: impl Fn(u32) -> bool,
         follow: impl Fn(u32, Edge) -> bool,
     ) -> Option<Lasso> {
+        // A state whose steps were left out only seems to have none.
+        let inside = |state| inside(state) && !self.phases(state).is_open;
         let actor = |edge: Edge| debts[edge.label as usize].pays;
         let forced = |state| {
             self.graph
@@ -123,7 +158,7 @@ impl Space {
         let (start, members) = best?;
         let members: FxHashSet<u32> = members.into_iter().collect();
         let stays = |from, edge: Edge| members.contains(&edge.to) && follow(from, edge);
-        let mut walk = self.graph.walk_to(start);
+        let mut walk = self.walk_to(start);
         let cycle_start = walk.edges.len();
         // Goes to the nearest edge that settles a debt to some actor, and in the end back.
         let mut owed = forced(start);

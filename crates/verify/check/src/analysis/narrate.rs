@@ -5,8 +5,9 @@ use locks_primitives::Value;
 
 use super::Space;
 use super::graph::{Edge, Walk};
+use super::numbers::Reality;
 use crate::automaton::Cast;
-use crate::machine::{Ending, Event, Phase, Rounds, TimerKind};
+use crate::machine::{Ending, Event, Numbers, Phase, Rounds, TimerKind};
 use crate::summary::series;
 use crate::{Memory, Property, Trace, TraceStep, Violation};
 
@@ -50,11 +51,18 @@ impl Space {
         property: Property,
         walk: &Walk,
         cycle_start: Option<usize>,
-        outcome: String,
+        mut outcome: String,
     ) -> Violation {
-        let is_about_order =
-            matches!(property, Property::FirstComeFirstServed | Property::BoundedBypass);
-        Violation { property, trace: self.trace(walk, cycle_start, outcome, is_about_order) }
+        let is_about_order = matches!(
+            property,
+            Property::FirstComeFirstServed | Property::BoundedBypass | Property::BoundedWaiting
+        );
+        let reality = self.reality(walk, cycle_start);
+        if reality == Reality::Growing {
+            outcome += " The cycle repeats with higher numbers.";
+        }
+        let trace = self.trace(walk, cycle_start, outcome, is_about_order);
+        Violation { property, trace, is_real: reality != Reality::Guessed }
     }
 
     pub(super) fn trace(
@@ -66,11 +74,12 @@ impl Space {
     ) -> Trace {
         let sources = [walk.from].into_iter().chain(walk.edges.iter().map(|edge| edge.to));
         let columns = self.columns();
-        let steps = sources.zip(&walk.edges).map(|(from, &edge)| TraceStep {
+        let steps = sources.zip(&walk.edges).zip(self.numbers_along(walk));
+        let steps = steps.map(|((from, &edge), [during, after])| TraceStep {
             process: self.step(edge).process,
-            actions: self.tell(from, edge, shows_doorway),
+            actions: self.tell(from, edge, &during, shows_doorway),
             source: self.source(from, edge),
-            state: self.snapshot(edge.to, &columns),
+            state: self.snapshot_with(edge.to, &columns, &after),
         });
         Trace {
             processes: self.processes(),
@@ -82,7 +91,13 @@ impl Space {
         }
     }
 
-    pub(super) fn tell(&self, from: u32, edge: Edge, shows_doorway: bool) -> Vec<String> {
+    pub(super) fn tell(
+        &self,
+        from: u32,
+        edge: Edge,
+        numbers: &Numbers,
+        shows_doorway: bool,
+    ) -> Vec<String> {
         let step = self.step(edge);
         let [before, after] = [from, edge.to].map(|state| self.local(state, step.process));
         let (was, is) = (self.machine.phase(before), self.machine.phase(after));
@@ -113,7 +128,7 @@ impl Space {
         let is_said = |event: &Event| matches!(event, Event::Say(_));
         let says = step.events.iter().any(is_said);
         let events = step.events.iter().filter(|&it| is_said(it) == says && *it != Event::Progress);
-        let events = events.map(|&event| self.describe(event));
+        let events = events.filter_map(|&event| self.describe(event, numbers));
         let actions =
             opening.map(String::from).into_iter().chain(events).chain(closing.map(String::from));
         let mut actions: Vec<_> = actions.collect();
@@ -123,14 +138,15 @@ impl Space {
         actions
     }
 
-    fn describe(&self, event: Event) -> String {
+    fn describe(&self, event: Event, numbers: &Numbers) -> Option<String> {
         let registers = &self.machine.registers;
         let is_safe = self.machine.rules.memory == Memory::Safe;
         let name = |register| &registers.get(register).name;
-        let with = |register, sign, value| {
-            format!("{} {sign} {}", name(register), registers.show(register, value))
-        };
-        match event {
+        let show = |register, code| self.machine.show(register, code, numbers);
+        let with =
+            |register, sign, value| format!("{} {sign} {}", name(register), show(register, value));
+        Some(match event {
+            Event::Drew { .. } => return None,
             Event::Read { register, value } => format!("reads {}", with(register, "=", value)),
             Event::Write { register, value, buffered } => {
                 let delayed = if is_safe { "starts writing" } else { "buffers" };
@@ -138,7 +154,7 @@ impl Space {
                 format!("{verb} {}", with(register, ":=", value))
             }
             Event::Update { register, old, new } => {
-                format!("updates {} -> {}", with(register, "=", old), registers.show(register, new))
+                format!("updates {} -> {}", with(register, "=", old), show(register, new))
             }
             Event::Flush { register, value } => {
                 let verb = if is_safe { "ends writing" } else { "flushes" };
@@ -173,6 +189,6 @@ impl Space {
             }
             Event::Rationed => "puts off the next turn".to_owned(),
             Event::Free => "frees the object".to_owned(),
-        }
+        })
     }
 }

@@ -7,7 +7,7 @@
 use std::convert::Infallible;
 use std::ops::ControlFlow::Continue;
 
-use super::Space;
+use super::Shape;
 use super::graph::Edge;
 use crate::machine::{Event, MOST_PROCESSES, Step};
 
@@ -24,7 +24,7 @@ pub(super) fn waits_for_time(step: &Step) -> Timers {
     })
 }
 
-impl Space {
+impl Shape {
     /// `follow`, without the edges that no run `inside` can take for ever as time passes.
     pub(super) fn as_time_passes(
         &self,

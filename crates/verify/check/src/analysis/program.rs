@@ -38,7 +38,9 @@ impl Space {
             let (property, cycle) = (Property::StarvationFreedom, Some(lasso.cycle_start));
             starvation.push(self.violation(property, &lasso.walk, cycle, outcome));
             let is_free = |state| {
-                !owes(state) || self.graph.edges(state).iter().any(|&edge| !stays(state, edge))
+                !owes(state)
+                    || self.phases(state).is_open
+                    || self.graph.edges(state).iter().any(|&edge| !stays(state, edge))
             };
             let can_get_on = self.can_reach(is_free, |_, _| true);
             stuck.resize(self.len(), 0_u8);
@@ -149,7 +151,7 @@ impl Space {
             endings.values().filter(|at| endings.len() <= MOST_ENDINGS || witnesses.contains(at));
         let traces = shown.filter(|_| !columns.is_empty()).map(|&state| {
             let values = self.snapshot(state, &columns).describe(&names).join(", ");
-            self.trace(&self.graph.walk_to(state), None, format!("It ends with {values}."), false)
+            self.trace(&self.walk_to(state), None, format!("It ends with {values}."), false)
         });
         (finals, traces.collect())
     }

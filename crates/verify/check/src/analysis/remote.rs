@@ -7,9 +7,10 @@ use std::ops::ControlFlow::{Break, Continue};
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::Space;
-use super::costs::accesses;
+use super::Shape;
+use super::costs::{accesses, cost};
 use super::graph::{Edge, Graph};
+use super::shape::in_waves;
 use crate::Bound;
 use crate::machine::{Event, Step};
 
@@ -28,12 +29,17 @@ struct Traffic {
     write_count: u32,
     /// What the others take out of its cache.
     evicts: Set,
+    is_atomic: bool,
     spurious: bool,
 }
 
 impl Traffic {
     fn of(step: &Step, process: usize) -> Traffic {
-        let mut traffic = Traffic { spurious: is_spurious(step), ..Traffic::default() };
+        let mut traffic = Traffic {
+            spurious: is_spurious(step),
+            is_atomic: step.is_atomic,
+            ..Traffic::default()
+        };
         if step.process == process {
             for access in accesses(step) {
                 traffic.writes |= Set::from(access.writes) << access.register;
@@ -58,15 +64,15 @@ fn is_spurious(step: &Step) -> bool {
     !step.forced && matches!(step.events.first(), Some(Event::Wake { .. } | Event::Slept(_)))
 }
 
-impl Space {
+impl Shape {
     /// Without caches, every access to a register whose home is elsewhere is remote.
-    pub(super) fn remote_dsm(&self) -> Bound {
-        Bound::worst((0..self.processes()).map(|process| {
-            let is_remote = |register| self.machine.registers.get(register).home != Some(process);
+    pub(super) fn remote_dsm(&self, homes: &[Option<usize>]) -> Bound {
+        Bound::worst(self.for_each_process(|process| {
+            let is_remote = |register: usize| homes[register] != Some(process);
             let weights = self.by_label(|step| {
                 let remote =
                     accesses(step).filter(|a| step.process == process && is_remote(a.register));
-                (!is_spurious(step)).then(|| remote.count() as u32)
+                (!is_spurious(step)).then(|| cost(step.is_atomic, remote.count() as u32))
             });
             let weight = |_, edge: Edge| weights[edge.label as usize];
             self.graph.heaviest(|state| self.is_active(state, process), weight)
@@ -75,18 +81,28 @@ impl Space {
 
     /// With caches, every write is remote, and so is a read of what another has written since the
     /// last access in this passage. Gives `None` if counting would pass the limits.
-    pub(super) fn remote_cc(&self) -> Option<Bound> {
-        if self.machine.registers.len() > Set::BITS as usize {
+    pub(super) fn remote_cc(
+        &self,
+        registers: usize,
+        locals: usize,
+        most_states: usize,
+    ) -> Option<Bound> {
+        if registers > Set::BITS as usize {
             return None;
         }
         let traffic: Vec<_> = (0..self.processes())
             .map(|process| self.by_label(|step| Traffic::of(step, process)))
             .collect();
-        if traffic.iter().enumerate().any(|(process, traffic)| self.never_settles(process, traffic))
-        {
+        if self.for_each_process(|p| self.never_settles(p, &traffic[p])).any(|never| never) {
             return Some(Bound::Unbounded);
         }
-        let bounds = traffic.iter().enumerate().map(|(p, traffic)| self.with_cache(p, traffic));
+        // Few locks have more than eight caches for a state.
+        let threads = self.threads(8 * BYTES_PER_NODE);
+        let room = (self.room / threads / BYTES_PER_NODE).min(most_states);
+        let bounds = in_waves(self.processes(), threads, |process| {
+            let wanted = self.still_to_read(process, &traffic[process], locals);
+            self.with_cache(process, &traffic[process], &wanted, room)
+        });
         bounds.collect::<Option<Vec<_>>>().map(Bound::worst)
     }
 
@@ -112,19 +128,24 @@ impl Space {
     }
 
     /// The heaviest passage in the product of the states and the contents of one cache.
-    fn with_cache(&self, process: usize, traffic: &[Traffic]) -> Option<Bound> {
-        let room = self.limits.bytes.saturating_sub(self.bytes()) / BYTES_PER_NODE;
-        let wanted = self.still_to_read(process, traffic);
+    fn with_cache(
+        &self,
+        process: usize,
+        traffic: &[Traffic],
+        wanted: &[Set],
+        room: usize,
+    ) -> Option<Bound> {
         let mut caches = IndexSet::<Set, FxBuildHasher>::from_iter([0]);
-        let mut nodes = IndexSet::<(u32, u32), FxBuildHasher>::from_iter([(0, 0)]);
+        let mut nodes =
+            IndexSet::<(u32, u32), FxBuildHasher>::from_iter((0..self.roots).map(|root| (root, 0)));
         let mut product = Graph::new();
         while let Some(&(state, cache)) = nodes.get_index(product.len() as usize) {
-            if nodes.len() > room.min(self.limits.states) {
+            if nodes.len() > room {
                 return None;
             }
             let cache = caches[cache as usize];
             for edge in self.graph.edges(state) {
-                let Traffic { reads, writes, write_count, evicts, spurious: false } =
+                let Traffic { reads, writes, write_count, evicts, is_atomic, spurious: false } =
                     traffic[edge.label as usize]
                 else {
                     continue;
@@ -132,7 +153,10 @@ impl Space {
                 let wanted = wanted[self.local(edge.to, process) as usize];
                 let next = caches.insert_full((cache | reads | writes) & !evicts & wanted).0;
                 let to = nodes.insert_full((edge.to, next as u32)).0 as u32;
-                product.push(Edge { to, label: write_count + (reads & !cache).count_ones() });
+                product.push(Edge {
+                    to,
+                    label: cost(is_atomic, write_count + (reads & !cache).count_ones()),
+                });
             }
             product.finish_node();
         }
@@ -141,7 +165,7 @@ impl Space {
     }
 
     /// For each local state, the registers that the process may yet read in this passage.
-    fn still_to_read(&self, process: usize, traffic: &[Traffic]) -> Vec<Set> {
+    fn still_to_read(&self, process: usize, traffic: &[Traffic], locals: usize) -> Vec<Set> {
         let mut moves = FxHashSet::default();
         for state in (0..self.graph.len()).filter(|&state| self.is_active(state, process)) {
             for edge in self.edges_of(state, process) {
@@ -152,7 +176,7 @@ impl Space {
                 ));
             }
         }
-        let mut wanted: Vec<Set> = vec![0; self.machine.local_states()];
+        let mut wanted: Vec<Set> = vec![0; locals];
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for &(from, label, to) in &moves {

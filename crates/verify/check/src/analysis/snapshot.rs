@@ -2,7 +2,7 @@
 
 use super::Space;
 use super::graph::Edge;
-use crate::machine::{Actor, Phase};
+use crate::machine::{Actor, Numbers, Phase};
 use crate::{Diagram, ProcessState, Snapshot, SourceLine, Transition};
 
 impl Space {
@@ -36,15 +36,31 @@ impl Space {
     }
 
     pub(super) fn snapshot(&self, state: u32, columns: &[usize]) -> Snapshot {
+        self.snapshot_with(state, columns, &self.least_numbers(state))
+    }
+
+    pub(super) fn snapshot_with(
+        &self,
+        state: u32,
+        columns: &[usize],
+        numbers: &Numbers,
+    ) -> Snapshot {
         let (machine, world) = (&self.machine, self.state(state)[0]);
         let values = machine.values(world);
         let process = |process| {
             let local = self.local(state, process);
-            let own = machine.automaton().zip(machine.automaton_state(local));
+            let numbered =
+                |own: Vec<i64>| own.iter().map(|&it| numbers.of(it as u64) as i64).collect();
+            let own: Option<(_, Vec<_>)> =
+                machine.automaton().zip(machine.automaton_state(local).map(numbered));
             let pending =
                 machine.pending_writes(world, process).into_iter().map(|(number, code)| {
                     let registers = &machine.registers;
-                    format!("{} := {}", registers.get(number).name, registers.show(number, code))
+                    format!(
+                        "{} := {}",
+                        registers.get(number).name,
+                        machine.show(number, code, numbers)
+                    )
                 });
             ProcessState {
                 name: self.name(process),
@@ -65,7 +81,7 @@ impl Space {
             }
         };
         Snapshot {
-            values: columns.iter().map(|&n| machine.registers.show(n, values[n])).collect(),
+            values: columns.iter().map(|&n| machine.show(n, values[n], numbers)).collect(),
             processes: (0..self.processes()).map(process).collect(),
         }
     }
@@ -73,10 +89,11 @@ impl Space {
     pub fn diagram(&self) -> Diagram {
         let (columns, states) = (self.columns(), 0..self.graph.len());
         let transitions = |from| {
+            let numbers = self.least_numbers(from);
             let edges = self.graph.edges(from).iter().map(|&edge| Transition {
                 to: edge.to as usize,
                 process: self.step(edge).process,
-                actions: self.tell(from, edge, false),
+                actions: self.tell(from, edge, &self.numbers_in(&numbers, from, edge)[0], false),
                 source: self.source(from, edge),
             });
             edges.collect()

@@ -22,7 +22,7 @@ impl Space {
             let found = (0..self.graph.len()).find(|&state| bad(state));
             violations.extend(found.map(|state| {
                 let outcome = format!("{what}: {}.", list(self.gone(state, direction)));
-                self.violation(Property::Splitting, &self.graph.walk_to(state), None, outcome)
+                self.violation(Property::Splitting, &self.walk_to(state), None, outcome)
             }));
             found.is_none()
         };

@@ -30,7 +30,7 @@ impl Space {
 
         let debts = self.by_label(|step| {
             let is_forced = !is_own(step) && (step.forced || step.is_by_timer());
-            Debt { pays: step.actor_bit(), owes: if is_forced { step.actor_bit() } else { 0 } }
+            Debt::owed_if(is_forced, step)
         });
         // Stray wakes would restart a timer, but there are only so many.
         let recurs = self
@@ -48,7 +48,7 @@ impl Space {
             true => Walk { from: end, edges: Vec::new() },
             false => self.graph.shortest(sources, goes_on, |s, e| goes_on(s, e) && e.to == end)?,
         };
-        let mut walk = self.graph.walk_to(since.from);
+        let mut walk = self.walk_to(since.from);
         let last = walk.edges.iter().rposition(|edge| own[edge.label as usize]);
         walk.edges.extend(since.edges);
         let cycle_start = walk.edges.len();

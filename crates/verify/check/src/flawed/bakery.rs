@@ -1,6 +1,8 @@
 //! Three bakeries without the `choosing` flags.
 
-use locks_primitives::{Acquire, Algorithm, Cells, Fixed, Lock, ReadWrite, Register, shared};
+use locks_primitives::{
+    Acquire, Algorithm, Cells, Fixed, Lock, ReadWrite, Register, Timestamp, shared,
+};
 
 use super::attempts::{publish, until};
 use crate::Model as M;
@@ -15,7 +17,7 @@ pub const NO_CHOOSING: u8 = 3;
 pub struct Bakery<const FLAW: u8>;
 
 shared! {
-    pub struct Cell { number: Register<usize> }
+    pub struct Cell { number: Register<Timestamp> }
 }
 
 impl<const FLAW: u8> Algorithm for Bakery<FLAW> {
@@ -29,19 +31,18 @@ impl<const FLAW: u8> Algorithm for Bakery<FLAW> {
 unsafe impl<const FLAW: u8> Lock<M> for Bakery<FLAW> {
     fn lock((): &(), cells: impl Cells<Cell>, me: usize) {
         let numbers = || (0..cells.count()).map(|j| M::read(&cells[j].number, Acquire));
-        let ticket = M::summarize(|| numbers().max().unwrap_or(0) + 1);
-        M::drew_ticket(ticket);
+        let ticket = M::summarize(|| M::timestamp_after(numbers().max().unwrap()).unwrap());
         publish(&cells[me].number, ticket);
         for j in (0..cells.count()).filter(|&j| j != me || FLAW == TAKE_1) {
             until(&cells[j].number, |theirs| match FLAW {
                 TAKE_1 => ticket < theirs,
-                NO_TIEBREAK => theirs == 0 || ticket < theirs,
-                _ => theirs == 0 || (ticket, me) < (theirs, j),
+                NO_TIEBREAK => theirs == Timestamp::ZERO || ticket < theirs,
+                _ => theirs == Timestamp::ZERO || (ticket, me) < (theirs, j),
             });
         }
     }
 
     fn unlock((): &(), cells: impl Cells<Cell>, me: usize, (): ()) {
-        publish(&cells[me].number, 0);
+        publish(&cells[me].number, Timestamp::ZERO);
     }
 }

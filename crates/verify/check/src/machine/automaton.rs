@@ -7,6 +7,7 @@ use locks_primitives::{Register, Shared};
 use super::op::{Op, Phase};
 use super::replay::{Entry, Position, Stop};
 use super::{Code, Machine, Numbered, Program, Registers, Rounds};
+use crate::Limit;
 use crate::automaton::{Action, Automaton, Next, Variable};
 
 /// The machine tells registers apart by address and never touches them, so all automata share these.
@@ -31,8 +32,9 @@ pub(super) struct Stepper {
     pub entries: usize,
 }
 
-/// A history is the register that is being read, or this, and then the automaton's own numbers.
+/// A history is the register that is being read, or one of these, and then the automaton's own numbers.
 const NO_REGISTER: u64 = u64::MAX;
+const DRAW: u64 = u64::MAX - 1;
 
 fn numbers(history: &[Entry]) -> impl Iterator<Item = u64> {
     history.iter().filter_map(|entry| match *entry {
@@ -54,15 +56,21 @@ impl Stepper {
     pub fn run(&mut self, Position { process, history, .. }: Position) -> Stop {
         let Next { local, mut phase, action } = match history.last() {
             Some(&Entry::Value(code, _)) => {
-                let read = numbers(&history).next().filter(|&number| number != NO_REGISTER);
-                let value =
-                    read.map_or(code as i64, |read| self.variables[read as usize].decode(code));
-                self.automaton.resume(process, &own(&history), value)
+                let own = own(&history);
+                match numbers(&history).next().expect("it starts with what is answered") {
+                    DRAW => self.automaton.drew(process, &own, code as i64),
+                    NO_REGISTER => self.automaton.resume(process, &own, code as i64),
+                    read => {
+                        let value = self.variables[read as usize].decode(code);
+                        self.automaton.resume(process, &own, value)
+                    }
+                }
             }
             _ => self.automaton.start(process),
         };
         let read = match action {
             Action::Read(number) | Action::Peek(number) | Action::Fetch(number) => number as u64,
+            Action::Draw(_) => DRAW,
             _ => NO_REGISTER,
         };
         let at = |number: usize| REGISTERS[number].address();
@@ -88,9 +96,10 @@ impl Stepper {
             Action::Progress => Op::Progress,
             Action::End => Op::Finished(0),
             Action::Fail(message) => return Stop::Failed(message),
+            Action::Draw(last) => Op::Draw(last as u64),
             Action::Runaway => {
                 phase = Phase::Finished;
-                Op::Runaway
+                Op::Runaway(Limit::Value)
             }
         };
         let numbers = [read].into_iter().chain(local.into_iter().map(|number| number as u64));

@@ -2,8 +2,9 @@
 
 use super::op::{Op, Phase};
 use super::step::{Actor, Event, Machine, Step};
+use super::tickets::is_ticket;
 use super::world::{Buffered, Process, Signal, World};
-use crate::Memory;
+use crate::{Limit, Memory};
 
 /// A step in the making.
 #[derive(Clone)]
@@ -19,7 +20,7 @@ pub(super) struct Partial {
 
 impl Partial {
     pub fn new(world: World, process: usize, local: u32, actor: Actor) -> Self {
-        let step = Step { process, actor, forced: true, events: Vec::new(), caller: None };
+        let step = Step { process, actor, forced: true, ..Step::default() };
         Partial { world, local, step, passed: Vec::new(), observable: false }
     }
 
@@ -61,6 +62,14 @@ impl Machine {
         let mut outcomes = match op {
             Op::Coin => partial.either(Event::Coin),
             Op::Choose(ways) => (0..ways as u64).map(|way| (partial.clone(), way)).collect(),
+            Op::Draw(last) if !is_ticket(last) && *self.floor.get_or_insert(last) != last => {
+                let message = "draws a timestamp after a number that is none";
+                return vec![self.fail(partial, message.to_owned())];
+            }
+            Op::Draw(last) => match partial.draw(last) {
+                Some(outcomes) => outcomes,
+                None => return vec![self.lose(partial, Limit::Tickets)],
+            },
             Op::Kernel(call) => match self.call(call, partial.clone()) {
                 Ok(outcomes) => outcomes,
                 Err(message) => return vec![self.fail(partial, message)],
@@ -78,6 +87,12 @@ impl Machine {
 
     fn fail(&mut self, mut partial: Partial, message: String) -> Partial {
         partial.local = self.locals.failed(partial.step.process, message);
+        partial
+    }
+
+    /// Ends a step that the search cannot follow.
+    pub(super) fn lose(&mut self, mut partial: Partial, limit: Limit) -> Partial {
+        partial.local = self.locals.lost(partial.step.process, limit);
         partial
     }
 
@@ -140,7 +155,9 @@ impl Machine {
             Op::Fence => partial.note(Event::Fence),
             Op::Say(sentence) => partial.note(Event::Say(sentence)),
             Op::Progress => partial.note(Event::Progress),
-            Op::Ticket(ticket) => partial.world.closed |= ticket >= self.rules.ticket_bound,
+            Op::Start => partial.step.arrives = true,
+            Op::Leave => partial.step.leaves = true,
+            Op::Atomic => partial.step.is_atomic = true,
             Op::Listen(bell) => partial.me_mut().awaits = Some(Signal::Bell(bell)),
             Op::StopListening => partial.me_mut().awaits = None,
             Op::Waiters(count) => self.keep_waiters(partial, count),
@@ -171,7 +188,6 @@ impl Machine {
 
     /// Ends a step, and forgets what can no longer matter.
     pub(super) fn settle(&self, partial: &mut Partial) {
-        partial.world.closed |= self.holds_last_ticket(&partial.world);
         let phase = self.phase(partial.local);
         if matches!(phase, Phase::Remainder | Phase::Critical | Phase::Finished) {
             partial.me_mut().has_time = false;

@@ -13,6 +13,8 @@ use super::Numbered;
 use super::op::{Op, Phase};
 use super::program::Histories;
 use super::replay::{Caller, Entry, Position};
+use super::tickets::Slots;
+use crate::Limit;
 
 /// The most histories that one guess tries.
 const MOST_EFFORT: usize = 1 << 18;
@@ -24,6 +26,8 @@ pub(super) struct Locals {
     /// The histories of each local state, in order.
     sets: Numbered<Vec<u32>>,
     phases: Vec<Phase>,
+    tickets: Vec<Slots>,
+    renumbered: FxHashMap<(u32, Slots), u32>,
     /// The line of each one's operation, if all its histories have the same.
     callers: Vec<Caller>,
     successors: FxHashMap<(u32, u64), u32>,
@@ -42,6 +46,8 @@ impl Locals {
             histories,
             sets: Numbered::default(),
             phases: Vec::new(),
+            tickets: Vec::new(),
+            renumbered: FxHashMap::default(),
             callers: Vec::new(),
             successors: FxHashMap::default(),
             merged: FxHashMap::default(),
@@ -61,6 +67,35 @@ impl Locals {
     pub fn failed(&mut self, process: usize, message: String) -> u32 {
         let history = self.histories.failed(process, message);
         self.containing(vec![history])
+    }
+
+    /// The state of a process that the search cannot follow.
+    pub fn lost(&mut self, process: usize, limit: Limit) -> u32 {
+        let history = self.histories.lost(process, limit);
+        self.containing(vec![history])
+    }
+
+    /// The same state, when only the `live` tickets are left.
+    pub fn renumbered(&mut self, local: u32, live: Slots) -> u32 {
+        let held = self.tickets(local);
+        if held == 0 {
+            return local;
+        }
+        // Later tickets make no difference to its own.
+        let key = (local, live & Slots::MAX >> held.leading_zeros());
+        self.renumbered.get(&key).copied().unwrap_or_else(|| {
+            let mut set = self.sets[local as usize].clone();
+            set.iter_mut().for_each(|history| *history = self.histories.renumbered(*history, live));
+            set.sort_unstable();
+            let next = self.containing(set);
+            self.renumbered.insert(key, next);
+            next
+        })
+    }
+
+    #[inline]
+    pub fn tickets(&self, local: u32) -> Slots {
+        self.tickets[local as usize]
     }
 
     /// The state that follows when the operation of `local` gives `value`.
@@ -94,19 +129,25 @@ impl Locals {
         if let Some(&local) = merged.filter(|_| set.iter().all(|h| self.merged.get(h) == merged)) {
             return local;
         }
-        let phase = self.label(set[0]).2;
+        let (_, _, phase, tickets) = self.label(set[0]);
         let caller = self.histories.caller(set[0]);
         let caller = caller.filter(|_| set.iter().all(|&it| self.histories.caller(it) == caller));
         let (local, is_new) = self.sets.insert_full(set);
         self.callers.extend(is_new.then_some(caller));
         self.phases.extend(is_new.then_some(phase));
+        self.tickets.extend(is_new.then_some(tickets));
         local as u32
     }
 
     /// All that the machine can see of a history.
-    fn label(&self, history: u32) -> (usize, Op, Phase) {
+    fn label(&self, history: u32) -> (usize, Op, Phase, Slots) {
         let position = self.histories.position(history);
-        (position.process, self.histories.op(history), position.phase)
+        (
+            position.process,
+            self.histories.op(history),
+            position.phase,
+            self.histories.tickets(history),
+        )
     }
 
     /// What decides which values to try on a history. The reads under one lock follow pointers, and
@@ -122,10 +163,6 @@ impl Locals {
 
     /// Guesses anew which histories behave alike, and says whether the numbers have changed.
     pub fn merge(&mut self, processes: usize, effort: usize) -> bool {
-        // An automaton forgets by itself, and invariants may tell apart what behaves alike.
-        if self.histories.automaton().is_some() {
-            return false;
-        }
         let refuted = std::mem::take(&mut self.refuted);
         if !refuted && (!self.seen_more || self.waste > MOST_WASTE) {
             return false;
@@ -133,7 +170,7 @@ impl Locals {
         // However small the guess was, the search that it spoiled cost something.
         self.waste += if refuted { self.merged.len().max(1 << 14) } else { 0 };
         (self.sets, self.phases, self.successors, self.merged, self.seen_more) = Default::default();
-        self.callers.clear();
+        (self.callers, self.tickets, self.renumbered) = Default::default();
         if self.waste <= MOST_WASTE {
             for mut set in self.alike(processes, effort.min(MOST_EFFORT)) {
                 set.sort_unstable();
@@ -211,7 +248,7 @@ impl Locals {
 
     /// About how much memory the states and their histories occupy.
     pub fn bytes(&self) -> usize {
-        self.sets.len() * 100 + self.histories.bytes()
+        self.sets.len() * 120 + self.renumbered.capacity() * 49 + self.histories.bytes()
     }
 }
 

@@ -2,9 +2,11 @@
 
 mod automaton;
 mod effect;
+mod frames;
 mod kernel;
 mod locals;
 mod model;
+mod moves;
 mod op;
 mod os;
 mod program;
@@ -24,6 +26,7 @@ pub use op::Phase;
 pub(crate) use program::{Code, Program, Rounds};
 pub(crate) use registers::Registers;
 pub(crate) use step::{Actor, Event, Machine, Step};
+pub(crate) use tickets::{Numbers, is_ticket};
 
 use crate::Memory;
 
@@ -39,8 +42,14 @@ pub(crate) struct Rules {
     pub processes: usize,
     pub memory: Memory,
     pub parking: bool,
-    pub ticket_bound: usize,
+    /// Whether a process must leave its remainder in the end.
+    pub keep_trying: bool,
+    pub ticket_bound: Option<usize>,
+    /// The gap between tickets from which on its width is forgotten.
+    pub gap_cap: u8,
     pub buffer_bound: usize,
+    pub most_states: usize,
+    pub most_bytes: usize,
 }
 
 impl Rules {
@@ -50,8 +59,17 @@ impl Rules {
             processes,
             memory: Memory::Sc,
             parking: false,
-            ticket_bound: if processes <= 2 { 5 } else { processes },
+            keep_trying: false,
+            ticket_bound: None,
+            gap_cap: 1,
             buffer_bound: 4,
+            most_states: usize::MAX,
+            most_bytes: usize::try_from(4_u64 << 30).unwrap_or(1 << 30),
         }
+    }
+
+    /// The largest number that Rust code may report to `drew_ticket`.
+    pub fn largest_ticket(&self) -> usize {
+        self.ticket_bound.unwrap_or(if self.processes <= 2 { 8 } else { self.processes + 1 })
     }
 }

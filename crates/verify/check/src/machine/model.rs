@@ -5,12 +5,12 @@ use std::panic::Location;
 
 use locks_primitives::{
     Bell, Break, Continue, LockWord, Ordering, Rank, ReadModifyWrite, ReadWrite, Register, Shared,
-    Value,
+    Timestamp, Value,
 };
 
 use super::op::{Op, Phase};
 use super::replay::{self, perform, perform_for};
-use crate::Memory;
+use crate::{Limit, Memory};
 
 /// The memory on which a lock runs while it is checked. Using it at any other time panics.
 #[derive(Clone, Copy, Debug)]
@@ -144,8 +144,14 @@ unsafe impl ReadWrite for Model {
         replay::advance(Phase::Doorway, Phase::Waiting);
     }
 
+    fn timestamp_after(last: Timestamp) -> Option<Timestamp> {
+        Some(Timestamp::decode(perform(Op::Draw(last.encode()))))
+    }
+
     fn drew_ticket(ticket: usize) {
-        perform(Op::Ticket(ticket));
+        if ticket > replay::with(|run| run.rules.largest_ticket()) {
+            replay::give_up(Limit::Value);
+        }
     }
 
     fn counter_max() -> u32 {

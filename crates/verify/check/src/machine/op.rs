@@ -6,6 +6,8 @@ use locks_primitives::Bell;
 use rustc_hash::FxBuildHasher;
 
 use super::kernel::Call;
+use super::tickets::{ANY_TICKET, is_ticket};
+use crate::Limit;
 
 /// The next thing that a process does. Registers are named by their addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,8 +20,8 @@ pub(super) enum Op {
     Finished(u64),
     /// Has broken a rule. The number is that of the message.
     Failed(usize),
-    /// Has made more accesses without a loop than a history may hold, or counts without end.
-    Runaway,
+    /// Has gone where the search cannot follow it.
+    Runaway(Limit),
     /// Goes round a loop that touches nothing.
     Idle,
     Read {
@@ -53,7 +55,8 @@ pub(super) enum Op {
     Say(usize),
     /// Finishes a round of an endless loop.
     Progress,
-    Ticket(usize),
+    /// Gives the ticket that follows this ticket, or this number.
+    Draw(u64),
     /// Notes every ring of the bell from now on.
     Listen(Bell),
     StopListening,
@@ -71,8 +74,22 @@ pub(super) enum Op {
 }
 
 impl Op {
-    pub fn digest(self) -> u32 {
+    /// A hash that stays the same when tickets are renumbered.
+    pub fn digest(mut self) -> u32 {
+        if let Some(value) = self.value_mut().filter(|value| is_ticket(**value)) {
+            *value = ANY_TICKET;
+        }
         FxBuildHasher.hash_one(self) as u32
+    }
+
+    /// The value that it hands to the machine.
+    pub fn value_mut(&mut self) -> Option<&mut u64> {
+        match self {
+            Op::Write { value, .. } | Op::Commit { value: Some(value), .. } | Op::Draw(value) => {
+                Some(value)
+            }
+            _ => None,
+        }
     }
 }
 

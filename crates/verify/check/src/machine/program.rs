@@ -7,7 +7,9 @@ use rustc_hash::FxHashMap;
 use super::automaton::Stepper;
 use super::op::{Op, Phase};
 use super::replay::{Caller, Entry, Position, Replayer, Stop};
+use super::tickets::{self, Slots};
 use super::{Numbered, Registers, Rules};
+use crate::Limit;
 use crate::automaton::Automaton;
 
 /// How often each process runs the body of a [`Program`].
@@ -46,6 +48,7 @@ pub(super) struct Histories {
     engine: Engine,
     states: Numbered<(Position, Op)>,
     callers: Vec<Caller>,
+    tickets: Vec<Slots>,
     successors: FxHashMap<(u32, u64), u32>,
     failures: Numbered<String>,
 }
@@ -59,6 +62,7 @@ impl Histories {
             },
             states: Numbered::default(),
             callers: Vec::new(),
+            tickets: Vec::new(),
             successors: FxHashMap::default(),
             failures: Numbered::default(),
         }
@@ -83,7 +87,27 @@ impl Histories {
     /// The history of a process that has broken a rule.
     pub fn failed(&mut self, process: usize, message: String) -> u32 {
         let op = Op::Failed(self.failures.insert_full(message).0);
+        self.ended(process, op)
+    }
+
+    /// The history of a process that the search cannot follow.
+    pub fn lost(&mut self, process: usize, limit: Limit) -> u32 {
+        self.ended(process, Op::Runaway(limit))
+    }
+
+    fn ended(&mut self, process: usize, op: Op) -> u32 {
         self.number(Position { process, history: Vec::new(), phase: Phase::Finished }, op, None)
+    }
+
+    /// The same history, when only the `live` tickets are left.
+    pub fn renumbered(&mut self, history: u32, live: Slots) -> u32 {
+        let (mut position, mut op) = self.states[history as usize].clone();
+        values(&mut position, &mut op).for_each(|it| *it = tickets::renumbered(*it, live));
+        self.number(position, op, self.caller(history))
+    }
+
+    pub fn tickets(&self, history: u32) -> Slots {
+        self.tickets[history as usize]
     }
 
     fn replay(&mut self, from: Position) -> u32 {
@@ -98,9 +122,11 @@ impl Histories {
         }
     }
 
-    fn number(&mut self, position: Position, op: Op, caller: Caller) -> u32 {
+    fn number(&mut self, mut position: Position, mut op: Op, caller: Caller) -> u32 {
+        let held = tickets::slots(values(&mut position, &mut op).map(|value| *value));
         let (number, is_new) = self.states.insert_full((position, op));
         self.callers.extend(is_new.then_some(caller));
+        self.tickets.extend(is_new.then_some(held));
         number as u32
     }
 
@@ -150,6 +176,10 @@ impl Histories {
             Engine::Replayer(replayer) => replayer.entries(),
             Engine::Stepper(stepper) => stepper.entries,
         };
-        self.states.len() * 160 + entries * size_of::<Entry>()
+        self.states.len() * 180 + entries * size_of::<Entry>()
     }
+}
+
+fn values<'a>(position: &'a mut Position, op: &'a mut Op) -> impl Iterator<Item = &'a mut u64> {
+    position.history.iter_mut().map(Entry::value_mut).chain(op.value_mut())
 }

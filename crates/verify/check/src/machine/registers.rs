@@ -102,6 +102,15 @@ impl Registers {
         &self.declared[&self.used[number]]
     }
 
+    /// The code of a value. An automaton's registers encode a value each in its own way.
+    pub fn encode(&self, number: usize, value: i64) -> u64 {
+        self.get(number).variable.as_ref().map_or(value as u64, |it| it.encode(value))
+    }
+
+    pub fn decode(&self, number: usize, code: u64) -> i64 {
+        self.get(number).variable.as_ref().map_or(code as i64, |it| it.decode(code))
+    }
+
     /// A value of a register. An address prints as what it points to.
     pub fn show(&self, number: usize, code: u64) -> String {
         if let Some(variable) = &self.get(number).variable {

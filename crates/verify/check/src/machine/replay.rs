@@ -5,19 +5,24 @@
 
 use std::any::Any;
 use std::cell::RefCell;
+use std::hint::black_box;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, Location, catch_unwind};
 use std::ptr::NonNull;
 
-use corosensei::stack::DefaultStack;
+use corosensei::stack::{DefaultStack, Stack};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
 use super::Rules;
+use super::frames::Frames;
 use super::op::{Op, Phase};
 use super::program::{Body, Rounds};
+use crate::Limit;
 
 /// A longer history means a loop that does not go through the memory.
 const LONGEST_HISTORY: usize = 1000;
+/// More rounds of one loop than this, each of which changes a variable outside it, are a count.
+const MOST_KEPT_ROUNDS: usize = 32;
 
 /// One item of what a process remembers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -26,8 +31,20 @@ pub(super) enum Entry {
     Value(u64, u32),
     /// The state with which the current round of a loop began. Its operations follow.
     Round(u64),
+    /// The same for an earlier round, which changed something outside the loop.
+    Kept(u64),
     /// The result of a loop, in place of all that happened in it.
     Done(u64),
+}
+
+impl Entry {
+    pub fn value_mut(&mut self) -> &mut u64 {
+        let (Entry::Value(value, _)
+        | Entry::Round(value)
+        | Entry::Kept(value)
+        | Entry::Done(value)) = self;
+        value
+    }
 }
 
 /// All that a process knows.
@@ -58,6 +75,8 @@ pub(super) struct Run {
     pub saw_doorway: bool,
     /// Who asks for the next operation.
     caller: Caller,
+    /// The address from which the coroutine's stack grows down.
+    stack_base: usize,
     yielder: Option<NonNull<Yielder<(), Op>>>,
     failure: Option<String>,
 }
@@ -99,6 +118,7 @@ impl Replayer {
     pub fn run(&mut self, position: Position) -> Stop {
         let (rules, rounds, process) = (self.rules, self.rounds, position.process);
         let (saw_doorway, yielder, failure) = (false, None, None);
+        let stack = self.stack.take().unwrap_or_default();
         RUN.set(Some(Run {
             rules,
             position,
@@ -106,6 +126,7 @@ impl Replayer {
             waiters: 0,
             saw_doorway,
             caller: None,
+            stack_base: stack.base().get(),
             yielder,
             failure,
         }));
@@ -114,7 +135,6 @@ impl Replayer {
             with(|run| run.yielder = Some(yielder.into()));
             catch_unwind(AssertUnwindSafe(|| passages(body, rounds, process))).unwrap_err()
         };
-        let stack = self.stack.take().unwrap_or_default();
         // SAFETY: the coroutine is done with before `body` goes out of scope.
         let mut coroutine = unsafe { Coroutine::with_stack_unchecked(stack, code) };
         let outcome = coroutine.resume(());
@@ -178,6 +198,12 @@ pub(super) fn finish(result: u64) -> ! {
     stop(Op::Finished(result))
 }
 
+/// Ends the process where the search cannot follow it.
+pub(super) fn give_up(limit: Limit) -> ! {
+    forget(Phase::Finished);
+    stop(Op::Runaway(limit))
+}
+
 /// Ends the process for having broken a rule.
 pub(super) fn fail(message: &str) -> ! {
     with(|run| run.failure = Some(message.to_owned()));
@@ -215,10 +241,7 @@ pub(super) fn perform(op: Op) -> u64 {
     match next_entry() {
         Some(Entry::Value(value, hash)) if hash == op.digest() => value,
         Some(_) => diverged(),
-        None if with(|run| run.cursor > LONGEST_HISTORY) => {
-            forget(Phase::Finished);
-            stop(Op::Runaway)
-        }
+        None if with(|run| run.cursor > LONGEST_HISTORY) => give_up(Limit::History),
         None => {
             if op == Op::Leave {
                 with(|run| run.position.phase = Phase::Critical);
@@ -235,30 +258,66 @@ pub(super) fn perform_for(caller: &'static Location<'static>, op: Op) -> u64 {
 }
 
 /// Runs a loop, of which the history keeps only the current round, and in the end only the result.
+///
+/// A round that writes to a variable of the caller's is kept, since a replay that skipped it would
+/// go on without that write.
+#[inline(never)]
 pub(super) fn rounds(first: u64, step: &mut dyn FnMut(u64) -> ControlFlow<u64, u64>) -> u64 {
-    let start = with(|run| run.cursor);
-    let restart = |entry| {
-        with(|run| {
-            run.position.history.truncate(start);
-            run.position.history.push(entry);
-            run.cursor = start + 1;
-        });
-    };
-    let (mut state, mut fresh) = match next_entry() {
-        Some(Entry::Done(result)) => return result,
-        Some(Entry::Round(state)) => (state, false),
-        Some(Entry::Value(..)) => diverged(),
-        None => {
-            restart(Entry::Round(first));
-            (first, true)
+    let mark = 0_u64;
+    let frames = Frames::above(&mark, with(|run| run.stack_base));
+    // The compiler must take it that anybody can reach what `step` borrows, and keep that in memory.
+    black_box(rounds_below(frames, first, black_box(step)))
+}
+
+#[inline(never)]
+fn rounds_below(
+    frames: Frames,
+    first: u64,
+    step: &mut dyn FnMut(u64) -> ControlFlow<u64, u64>,
+) -> u64 {
+    let mut state = first;
+    for _ in 0..MOST_KEPT_ROUNDS {
+        let start = with(|run| run.cursor);
+        let outcome = match next_entry() {
+            Some(Entry::Done(result)) => return result,
+            Some(Entry::Kept(state)) => step(state),
+            Some(Entry::Round(state)) => forgetful_rounds(frames, start, state, false, step),
+            Some(Entry::Value(..)) => diverged(),
+            None => {
+                restart(start, Entry::Round(state));
+                forgetful_rounds(frames, start, state, true, step)
+            }
+        };
+        match outcome {
+            ControlFlow::Break(result) => return result,
+            ControlFlow::Continue(next) => state = next,
         }
-    };
+    }
+    give_up(Limit::History)
+}
+
+/// Goes round until the loop ends, or a round has to be kept. A round is `fresh` if it began in this
+/// replay.
+fn forgetful_rounds(
+    frames: Frames,
+    start: usize,
+    mut state: u64,
+    mut fresh: bool,
+    step: &mut dyn FnMut(u64) -> ControlFlow<u64, u64>,
+) -> ControlFlow<u64, u64> {
+    let before = frames.fingerprint();
     loop {
-        match step(state) {
+        let outcome = step(state);
+        if frames.fingerprint() != before {
+            expect_end();
+            with(|run| run.position.history[start] = Entry::Kept(state));
+            return outcome;
+        }
+        match outcome {
             ControlFlow::Break(result) => {
                 expect_end();
-                restart(Entry::Done(result));
-                return result;
+                restart(start, Entry::Done(result));
+                return outcome;
             }
             ControlFlow::Continue(next) => {
                 // A round that began and ended in one replay did nothing, and may do so for ever.
@@ -266,9 +325,18 @@ pub(super) fn rounds(first: u64, step: &mut dyn FnMut(u64) -> ControlFlow<u64, u
                     perform(Op::Idle);
                 }
                 expect_end();
-                restart(Entry::Round(next));
+                restart(start, Entry::Round(next));
                 (state, fresh) = (next, true);
             }
         }
     }
+}
+
+/// Replaces the history from `start` on with one entry.
+fn restart(start: usize, entry: Entry) {
+    with(|run| {
+        run.position.history.truncate(start);
+        run.position.history.push(entry);
+        run.cursor = start + 1;
+    });
 }

@@ -6,9 +6,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::effect::Partial;
 use super::op::Op;
+use super::tickets::{ANY_TICKET, is_ticket};
 use super::world::Buffered;
 use super::{Event, Machine};
-use crate::Domain;
+use crate::{Domain, Limit};
 
 /// The name of a register without its indices, which it shares with the rest of its array.
 fn array(name: &str) -> String {
@@ -20,14 +21,11 @@ impl Machine {
     /// of its array. Every number given out so far is void, but for those of local states.
     pub fn make_registers_safe(&mut self) -> Vec<Domain> {
         let registers = &self.registers;
-        // An automaton's registers encode a value each in its own way.
-        let decode = |number, code| {
-            registers.get(number).variable.as_ref().map_or(code as i64, |v| v.decode(code))
+        let encode = |number, value| registers.encode(number, value);
+        let show = |number, value| match encode(number, value) {
+            ANY_TICKET => "any ticket".to_owned(),
+            code => registers.show(number, code),
         };
-        let encode = |number, value| {
-            registers.get(number).variable.as_ref().map_or(value as u64, |v| v.encode(value))
-        };
-
         let written =
             self.steps().iter().flat_map(|step| &step.events).filter_map(|event| match *event {
                 Event::Write { register, value, .. }
@@ -39,7 +37,8 @@ impl Machine {
             let (_, values) = arrays
                 .entry(array(&registers.get(number).name))
                 .or_insert((number, BTreeSet::new()));
-            values.insert(decode(number, code));
+            values
+                .insert(registers.decode(number, if is_ticket(code) { ANY_TICKET } else { code }));
             if ["false", "true"].contains(&registers.show(number, code).as_str()) {
                 values.extend([0, 1]);
             }
@@ -51,7 +50,7 @@ impl Machine {
         let domains = domains.collect();
         let described = arrays.into_iter().map(|(name, (number, values))| Domain {
             name,
-            values: values.into_iter().map(|v| registers.show(number, encode(number, v))).collect(),
+            values: values.into_iter().map(|value| show(number, value)).collect(),
         });
         let described = described.collect();
         self.domains = domains;
@@ -76,23 +75,19 @@ impl Machine {
         let is_writing =
             |&other: &usize| other != me && partial.world.buffered(other, register).is_some();
         let writers: Vec<_> = (0..self.rules.processes).filter(is_writing).collect();
-        // A register that only a garbled value leads to has held nothing but its first value.
-        let mut domain = self.domains.get(register).cloned().unwrap_or_else(|| vec![0]);
-        domain
-            .extend(writers.iter().filter_map(|&writer| partial.world.buffered(writer, register)));
-        domain.push(partial.world.get(register));
-        domain.sort_unstable();
-        domain.dedup();
-
         let mut partial = partial.clone();
         let Some(value) = written else {
-            let garbled = domain.into_iter().map(|value| {
-                let mut partial = partial.clone();
+            if writers.is_empty() {
+                return None;
+            }
+            let Some(mut garbled) = self.any_value(&partial, register) else {
+                return Some(vec![self.lose(partial, Limit::Tickets)]);
+            };
+            for &mut (ref mut partial, value) in &mut garbled {
                 partial.step.events.extend([Event::Read { register, value }, Event::Overlap]);
                 partial.local = self.locals.after(partial.local, value);
-                partial
-            });
-            return (!writers.is_empty()).then(|| garbled.collect());
+            }
+            return Some(garbled.into_iter().map(|(partial, _)| partial).collect());
         };
         let Some(Buffered::Write { value: left, .. }) = partial.world.processes[me].buffer.pop()
         else {
@@ -108,13 +103,32 @@ impl Machine {
             return Some(vec![partial]);
         }
         // Reads stay garbled until the last of the writers ends, which then leaves any value.
-        let spoiled = domain.into_iter().map(|value| {
-            let mut partial = partial.clone();
+        let Some(spoiled) = self.any_value(&partial, register) else {
+            return Some(vec![self.lose(partial, Limit::Tickets)]);
+        };
+        let spoiled = spoiled.into_iter().map(|(mut partial, value)| {
             for &writer in &writers {
                 partial.world.processes[writer].buffer = vec![Buffered::Write { register, value }];
             }
             partial
         });
         Some(spoiled.collect())
+    }
+
+    /// Each value that a garbled access can give, unless there is no room for another ticket.
+    fn any_value(&self, partial: &Partial, register: usize) -> Option<Vec<(Partial, u64)>> {
+        // A register that only a garbled value leads to has held nothing but its first value.
+        let mut domain = self.domains.get(register).cloned().unwrap_or_else(|| vec![0]);
+        domain
+            .extend((0..self.rules.processes).filter_map(|p| partial.world.buffered(p, register)));
+        domain.push(partial.world.get(register));
+        domain.sort_unstable();
+        domain.dedup();
+        let (tickets, plain): (Vec<_>, Vec<_>) = domain.into_iter().partition(|&it| is_ticket(it));
+        let mut all: Vec<_> = plain.into_iter().map(|value| (partial.clone(), value)).collect();
+        if let Some(floor) = self.floor.filter(|_| !tickets.is_empty()) {
+            all.extend(partial.any_ticket(floor)?);
+        }
+        Some(all)
     }
 }

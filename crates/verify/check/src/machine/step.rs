@@ -1,26 +1,24 @@
-//! Groups operations into steps, and finds those that a process can take.
-//!
-//! A step has at most one operation that other processes can observe. Those around it that nobody
-//! can, such as a coin or an access under a lock, go with it and cost no state.
+//! The machine, and the steps that it takes.
 
 use std::ops::Range;
 
 use locks_primitives::Bell;
 use rustc_hash::FxHashMap;
 
-use super::effect::Partial;
 use super::kernel::Ending;
 use super::locals::Locals;
 use super::op::{Op, Phase};
 use super::program::Histories;
 use super::replay::Caller;
+use super::tickets::Renumbering;
 use super::world::{Buffered, World, Worlds};
 use super::{MOST_PROCESSES, Numbered, Program, Registers, Rounds, Rules};
-use crate::Memory;
+use crate::Limit;
 
 /// Whatever takes steps. Weak fairness holds for each on its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Actor {
+    #[default]
     Process,
     StoreBuffer,
     Deadline,
@@ -51,6 +49,12 @@ pub(crate) enum Event {
     Overlap,
     Fence,
     Coin(bool),
+    /// Drew the ticket after `last`. It is a guess if another outcome was possible.
+    Drew {
+        last: u64,
+        ticket: u64,
+        is_guess: bool,
+    },
     /// The number of a sentence that stands for the step's accesses.
     Say(usize),
     Progress,
@@ -80,12 +84,18 @@ pub(crate) enum Event {
 }
 
 /// The label of an edge.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Step {
     pub process: usize,
     pub actor: Actor,
     /// Whether fairness makes the actor move. It makes nobody arrive, or wake for no reason.
     pub forced: bool,
+    /// Whether it leaves the remainder.
+    pub arrives: bool,
+    /// Whether it leaves the critical section.
+    pub leaves: bool,
+    /// Whether it is an `atomic` block, which stands for one access whatever it touches.
+    pub is_atomic: bool,
     pub events: Vec<Event>,
     /// The line of its visible operation.
     pub caller: Caller,
@@ -122,22 +132,19 @@ pub(crate) struct Machine {
     pub rules: Rules,
     pub rounds: Rounds,
     pub registers: Registers,
-    /// Whether an arrival was refused at the ticket bound.
-    pub met_ticket_bound: bool,
     /// Whether a write had to wait for room in a store buffer.
     pub met_buffer_bound: bool,
-    /// Whether arrivals were refused for good, because the tickets do not start again.
-    pub ran_out_of_tickets: bool,
+    /// The number that the first ticket followed, once one has been drawn.
+    pub(super) floor: Option<u64>,
+    pub(super) renumbering: Renumbering,
     /// By register, what a read during a write can give. Empty unless the registers are safe ones.
     pub(super) domains: Vec<Vec<u64>>,
     pub(super) locals: Locals,
-    worlds: Worlds,
-    steps: Numbered<Step>,
+    pub(super) worlds: Worlds,
+    pub(super) steps: Numbered<Step>,
     /// Where in `moves` those from each world and local state are.
-    known: FxHashMap<(u32, u32), Range<u32>>,
-    moves: Vec<Move>,
-    /// By world: whether arrivals are refused.
-    closed: Vec<bool>,
+    pub(super) known: FxHashMap<(u32, u32), Range<u32>>,
+    pub(super) moves: Vec<Move>,
 }
 
 impl Machine {
@@ -146,24 +153,38 @@ impl Machine {
             rules,
             rounds: program.rounds,
             registers: program.registers,
-            met_ticket_bound: false,
             met_buffer_bound: false,
-            ran_out_of_tickets: false,
+            floor: None,
+            renumbering: Renumbering::default(),
             domains: Vec::new(),
             locals: Locals::new(Histories::new(program.code, program.rounds, rules)),
             worlds: Worlds::default(),
             steps: Numbered::default(),
             known: FxHashMap::default(),
             moves: Vec::new(),
-            closed: Vec::new(),
         }
     }
 
-    /// The first state: a world, and a local state for each process.
-    pub fn initial(&mut self) -> Vec<u32> {
-        let world = self.number(&World::new(self.rules.processes));
-        let locals = (0..self.rules.processes).map(|process| self.locals.initial(process));
-        [world].into_iter().chain(locals).collect()
+    /// The same machine under other bounds. Only the numbers of local states still hold.
+    pub fn under(mut self, rules: Rules) -> Self {
+        (self.rules, self.met_buffer_bound) = (rules, false);
+        self.forget_moves();
+        self
+    }
+
+    /// The first states. Each is a world, and a local state for each process.
+    pub fn initial(&mut self) -> Vec<Vec<u32>> {
+        let processes = self.rules.processes;
+        let locals: Vec<_> = (0..processes).map(|process| self.locals.initial(process)).collect();
+        let starts = self.automaton().map_or(vec![Vec::new()], |automaton| automaton.starts());
+        let states = starts.into_iter().map(|memory| {
+            let mut world = World::new(processes);
+            for (number, value) in memory.into_iter().enumerate() {
+                world.set(number, self.registers.encode(number, value));
+            }
+            [&[self.worlds.number(&world)], &locals[..]].concat()
+        });
+        states.collect()
     }
 
     /// Whether a local state has turned out to stand for histories that differ.
@@ -182,119 +203,17 @@ impl Machine {
     }
 
     pub(super) fn forget_moves(&mut self) {
-        (self.worlds, self.steps, self.known, self.moves, self.closed) = Default::default();
+        (self.worlds, self.steps, self.known, self.moves, self.renumbering) = Default::default();
     }
 
-    /// The numbers of the moves of a process, its store buffer and its deadline.
-    pub fn moves(&mut self, world: u32, process: usize, local: u32) -> Range<u32> {
-        if let Some(known) = self.known.get(&(world, local)) {
-            return known.clone();
-        }
-        let start = self.moves.len() as u32;
-        let before = self.world(world);
-        let begin = |actor| Partial::new(before.clone(), process, local, actor);
-        let mut ends = Vec::new();
-        self.run(begin(Actor::Process), &mut ends);
-        if !before.processes[process].buffer.is_empty() && self.rules.memory == Memory::Tso {
-            ends.push(self.flush(begin(Actor::StoreBuffer)));
-        }
-        if before.processes[process].has_time {
-            ends.push(begin(Actor::Deadline).pass_deadline());
-        }
-        for Partial { world, local, step, .. } in ends {
-            let (world, step) = (self.number(&world), self.steps.insert_full(step).0 as u32);
-            self.moves.push(Move { world, local, step });
-        }
-        let moves = start..self.moves.len() as u32;
-        self.known.insert((world, local), moves.clone());
-        moves
-    }
-
-    /// Takes a step as far as it goes, along every branch.
-    fn run(&mut self, mut partial: Partial, ends: &mut Vec<Partial>) {
-        let op = self.locals.op(partial.local);
-        let (kind, first) = (kind(op, &partial), partial.passed.is_empty());
-        let fits = match kind {
-            Kind::First => first,
-            Kind::Leading | Kind::Visible => !partial.observable,
-            Kind::Silent => true,
-        };
-        let forced = if fits { self.is_forced(op, &partial) } else { None };
-        match forced.filter(|&forced| (first || forced) && !partial.passed.contains(&partial.local))
-        {
-            None if first => {}
-            None => {
-                self.settle(&mut partial);
-                ends.push(partial);
-            }
-            Some(forced) => {
-                partial.step.forced &= forced;
-                partial.observable |= kind == Kind::Visible;
-                if kind == Kind::Visible {
-                    partial.step.caller = self.locals.caller(partial.local);
-                }
-                partial.passed.push(partial.local);
-                self.apply(op, partial).into_iter().for_each(|next| self.run(next, ends));
-            }
-        }
-    }
-
-    /// Whether the process must perform `op` in the end, or `None` if it cannot now.
-    fn is_forced(&mut self, op: Op, partial: &Partial) -> Option<bool> {
-        let me = partial.me();
-        match op {
-            Op::Finished(_) | Op::Failed(_) | Op::Runaway => None,
-            Op::Start if partial.world.closed => {
-                self.met_ticket_bound = true;
-                None
-            }
-            Op::Start => Some(false),
-            Op::Wake => Some(me.awaits.is_none()),
-            Op::Kernel(call) if call.is_fence() => me.buffer.is_empty().then_some(true),
-            Op::Write { guarded: false, .. }
-                if self.rules.memory == Memory::Tso
-                    && me.buffered_writes() >= self.rules.buffer_bound =>
-            {
-                self.met_buffer_bound = true;
-                None
-            }
-            Op::Fetch { .. } | Op::Atomic | Op::Fence | Op::Listen(_) => {
-                me.buffer.is_empty().then_some(true)
-            }
-            _ => Some(true),
-        }
-    }
-
-    fn number(&mut self, world: &World) -> u32 {
-        let number = self.worlds.number(world);
-        if number as usize == self.closed.len() {
-            self.closed.push(world.closed);
-        }
-        number
-    }
-
-    fn world(&self, number: u32) -> World {
+    pub(super) fn world(&self, number: u32) -> World {
         self.worlds.get(number, self.rules.processes)
-    }
-
-    /// Lets processes arrive again if all have left since the ticket bound was reached.
-    pub fn reopen(&mut self, state: &mut [u32]) {
-        if self.closed[state[0] as usize] && self.is_idle(state) {
-            let mut world = self.world(state[0]);
-            world.closed = self.holds_last_ticket(&world);
-            self.ran_out_of_tickets |= world.closed;
-            state[0] = self.number(&world);
-        }
     }
 
     /// Whether nobody is in a passage and no write is under way.
     pub fn is_idle(&self, state: &[u32]) -> bool {
         state[1..].iter().all(|&local| !self.phase(local).is_active())
             && self.world(state[0]).is_drained()
-    }
-
-    pub fn get(&self, number: u32) -> Move {
-        self.moves[number as usize]
     }
 
     pub fn steps(&self) -> &Numbered<Step> {
@@ -314,8 +233,12 @@ impl Machine {
         self.locals.failure(local)
     }
 
-    pub fn is_runaway(&self, local: u32) -> bool {
-        self.locals.op(local) == Op::Runaway
+    /// Why the search cannot follow a process in this state.
+    pub fn runaway(&self, local: u32) -> Option<Limit> {
+        match self.locals.op(local) {
+            Op::Runaway(limit) => Some(limit),
+            _ => None,
+        }
     }
 
     /// What a process that has finished gave.
@@ -350,29 +273,17 @@ impl Machine {
         writes.collect()
     }
 
-    pub fn distinct_memories(&self) -> usize {
-        self.worlds.distinct_memories(self.rules.processes)
+    pub fn distinct_memories(&self, worlds: impl Iterator<Item = u32>) -> usize {
+        self.worlds.distinct_memories(worlds, self.rules.processes)
     }
 
     /// About how much memory the machine's tables occupy.
     pub fn bytes(&self) -> usize {
         let moves = self.known.capacity() * 20 + self.moves.len() * size_of::<Move>();
-        moves + self.steps.len() * 200 + self.worlds.bytes() + self.locals.bytes()
-    }
-}
-
-fn kind(op: Op, partial: &Partial) -> Kind {
-    match op {
-        Op::Start | Op::Leave => Kind::First,
-        Op::Coin | Op::Listen(_) | Op::Wake => Kind::Leading,
-        Op::Kernel(call) => call.kind(partial),
-        // A fence that had to wait is a step, so that a doorway can end with it.
-        Op::Fence if partial.passed.is_empty() => Kind::Visible,
-        Op::Read { guarded: false, .. }
-        | Op::Write { guarded: false, .. }
-        | Op::Fetch { .. }
-        | Op::Atomic
-        | Op::Idle => Kind::Visible,
-        _ => Kind::Silent,
+        moves
+            + self.steps.len() * 400
+            + self.renumbering.bytes()
+            + self.worlds.bytes()
+            + self.locals.bytes()
     }
 }

@@ -3,6 +3,7 @@
 use locks_primitives::Bell;
 
 use super::Numbered;
+use super::tickets::Rung;
 
 #[derive(Clone, Default)]
 pub(super) struct World {
@@ -10,8 +11,8 @@ pub(super) struct World {
     memory: Vec<u64>,
     /// The registers that no longer exist, in order.
     pub freed: Vec<usize>,
-    /// Set when a ticket has reached the bound. Nobody arrives until everybody has left.
-    pub closed: bool,
+    /// The tickets in use, the earliest first.
+    pub ladder: Vec<Rung>,
     /// The processes that sleep on futexes, each futex's in the order in which they began to.
     pub asleep: Vec<usize>,
     /// The processes that wait for a mutex and may claim a turn, the earliest first.
@@ -87,6 +88,15 @@ impl World {
         })
     }
 
+    /// The values in the memory and in the store buffers.
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut u64> {
+        let entries = self.processes.iter_mut().flat_map(|process| &mut process.buffer);
+        self.memory.iter_mut().chain(entries.filter_map(|entry| match entry {
+            Buffered::Write { value, .. } => Some(value),
+            Buffered::Ring(_) => None,
+        }))
+    }
+
     pub fn is_drained(&self) -> bool {
         self.processes.iter().all(|process| process.buffer.is_empty())
     }
@@ -106,6 +116,7 @@ pub(super) struct Worlds {
     values: Numbered<u64>,
     entries: Numbered<Buffered>,
     signals: Numbered<Option<Signal>>,
+    rungs: Numbered<Rung>,
     scratch: Vec<u8>,
     bytes: usize,
 }
@@ -126,7 +137,8 @@ impl Worlds {
             put(list.len());
             list.iter().for_each(|&item| put(item));
         }
-        put(world.closed.into());
+        put(world.ladder.len());
+        world.ladder.iter().for_each(|&rung| put(self.rungs.insert_full(rung).0));
         for process in &world.processes {
             put(process.buffer.len());
             process.buffer.iter().for_each(|&entry| put(self.entries.insert_full(entry).0));
@@ -154,19 +166,19 @@ impl Worlds {
         };
         let memory = (0..take()).map(|_| self.values[take()]).collect();
         let [freed, asleep, arrivals] = [(); 3].map(|()| (0..take()).map(|_| take()).collect());
-        let closed = take() != 0;
+        let ladder = (0..take()).map(|_| self.rungs[take()]).collect();
         let processes = (0..processes).map(|_| {
             let buffer = (0..take()).map(|_| self.entries[take()]).collect();
             let (awaits, rest) = (self.signals[take()], take() as u8);
             Process { buffer, awaits, has_time: rest >> 2 != 0, waiters: rest & 3 }
         });
-        World { memory, freed, closed, asleep, arrivals, processes: processes.collect() }
+        World { memory, freed, ladder, asleep, arrivals, processes: processes.collect() }
     }
 
-    /// How many different contents the shared memory has had.
-    pub fn distinct_memories(&self, processes: usize) -> usize {
+    /// How many different contents the shared memory has in these worlds.
+    pub fn distinct_memories(&self, worlds: impl Iterator<Item = u32>, processes: usize) -> usize {
         let mut memories = Worlds::default();
-        for number in 0..self.packed.len() as u32 {
+        for number in worlds {
             let memory = self.get(number, processes).memory;
             memories.number(&World { memory, ..World::default() });
         }

@@ -128,8 +128,7 @@ impl Compiler {
             match &statement.head {
                 Head::Tickets(names) => {
                     for name in names {
-                        let variable = self.must_be_shared(name)?;
-                        self.code.shared[variable].is_ticket = true;
+                        self.must_be_shared(name)?;
                     }
                 }
                 Head::FastPath(name) => {
@@ -173,7 +172,6 @@ impl Compiler {
             sizes,
             registers: first..first + count,
             is_boolean: initial.first().is_some_and(|value| matches!(value.term, Term::Truth(_))),
-            is_ticket: false,
             modulus,
         });
         Ok(())

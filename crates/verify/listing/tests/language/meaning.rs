@@ -1,6 +1,6 @@
 //! What each construct does.
 
-use locks_check::{Bound, Check, Limit, Memory, Property, Report};
+use locks_check::{Check, Memory, Property, Report};
 use locks_listing::{Listing, Shipped};
 
 use crate::{MEMORIES, PETERSON, check};
@@ -180,54 +180,13 @@ fn a_fault_that_needs_a_race_is_a_violation_with_its_line() {
 }
 
 #[test]
-fn tickets_are_bounded_without_being_declared() {
-    for n in [2, 3] {
-        let states = |text: &str| check(text, Check::new(n).costs(false)).search.states;
-        for name in ["bakery", "bakery-no-choosing", "bakery-no-tiebreak"] {
-            assert_eq!(
-                states(&shipped(name).replace("tickets number", "")),
-                states(shipped(name)),
-                "{name}"
-            );
-        }
-    }
-    for shipped in Shipped::ALL.iter().filter(|it| !it.text.contains("\ntickets")) {
-        let checked = Listing::parse("", shipped.text).unwrap().check(&Check::new(2).costs(false));
-        assert_eq!(checked.unwrap().tickets, [""; 0], "{}", shipped.name);
-    }
-}
-
-#[test]
-fn tickets_that_never_start_again_prove_only_what_finite_runs_can() {
-    let endless = shipped("ticket").replace(" wraps at n", "");
-    let report = check(&endless, Check::new(3));
-    assert!(report.search.ran_out_of_tickets);
-    assert_eq!((report.starvation_free, report.bypass), (Some(true), Some(Bound::AtMost(2))));
-
-    // Counting its passages makes test-and-set no fairer.
-    let counting = shipped("tas").replace("unlock:", "shared visits\nunlock:\n  visits += 1");
-    let report = check(&counting, Check::new(2));
-    assert_eq!(
-        (report.deadlock_free, report.starvation_free, report.bypass),
-        (Some(true), None, None)
-    );
-}
-
-#[test]
 fn loops_that_never_end_get_an_answer() {
     let with = |line| {
         check(&PETERSON.replace("while flag[1 - me] and victim == me: pass", line), Check::new(2))
     };
     assert_eq!(with("_ = victim; while true: pass").deadlock_free, Some(false));
     let counting = with("spins = 0\n  while flag[1 - me] and victim == me: spins += 1");
-    assert_eq!(counting.search.limit_reached, Some(Limit::Value));
-}
-
-#[test]
-fn a_doorway_after_the_wait_is_pointed_out() {
-    let late = "shared held\nlock:\n  while test_and_set(held): pass\n  doorway\nunlock: held = 0";
-    assert_eq!(check(late, Check::new(2)).doorway_waits, Some(true));
-    assert_eq!(check(shipped("tas"), Check::new(2)).doorway_waits, Some(false));
+    assert_eq!((counting.mutual_exclusion, counting.search.limit_reached), (Some(true), None));
 }
 
 #[test]

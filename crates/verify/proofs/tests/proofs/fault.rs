@@ -8,7 +8,7 @@ use locks_blocking::Os;
 use locks_blocking::internal::{Futex, Kernel, Sleep, Timer, Waiter, Wake};
 use locks_primitives::{
     AcqRel, Acquire, Bell, ControlFlow, LockWord, Ordering, Rank, ReadModifyWrite, ReadWrite,
-    Register, Relaxed, Release, Value,
+    Register, Relaxed, Release, Timestamp, Value,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,8 +105,8 @@ unsafe impl<M: ReadWrite> ReadWrite for Faulty<M> {
         M::repeat(state, step)
     }
 
-    fn drew_ticket(ticket: usize) {
-        M::drew_ticket(ticket);
+    fn timestamp_after(last: Timestamp) -> Option<Timestamp> {
+        M::timestamp_after(last)
     }
 
     fn counter_max() -> u32 {
