@@ -59,12 +59,12 @@ fn exports_exactly_what_it_replaces() {
 #[test]
 fn needs_no_library_but_glibc_and_no_version_of_that() {
     let section = readelf("--dynamic");
-    let needed: BTreeSet<_> = section
+    let needed: Vec<_> = section
         .lines()
         .filter(|line| line.contains("(NEEDED)"))
         .filter_map(|line| line.split(['[', ']']).nth(1))
         .collect();
-    assert_eq!(needed, ["libc.so.6", "libpthread.so.0"].into());
+    assert_eq!(needed, ["libc.so.6"]);
     assert!(!section.contains("(VERNEED)"), "it asks for a version of glibc");
 }
 

@@ -1,4 +1,4 @@
-//! Gives `liblocks.so` its soname.
+//! Gives `liblocks.so` its soname, and marks it as fit for shadow stacks.
 
 use std::env;
 use std::path::PathBuf;
@@ -12,6 +12,10 @@ fn main() {
         return;
     }
     println!("cargo::rustc-link-arg-cdylib=-Wl,-soname,{SONAME}");
+    if env::var("CARGO_CFG_TARGET_ARCH").as_deref() == Ok("x86_64") {
+        // The loader turns shadow stacks off for a process if one library lacks this mark.
+        println!("cargo::rustc-link-arg-cdylib=-Wl,-z,shstk");
+    }
 
     // The loader looks for the soname, so a program can run from the build tree only if a link of
     // that name stands beside the library. OUT_DIR is PROFILE/build/PACKAGE/out.

@@ -32,7 +32,10 @@ fn link_to_no_version(out: &Path) {
     pass("-Wl,--push-state,--no-as-needed");
     for (file, soname) in [("libpthread.so", "libpthread.so.0"), ("libc.so", "libc.so.6")] {
         assert!(links(out, file, &[format!("-Wl,-soname,{soname}")]), "cannot link {file}");
-        pass(&out.join(file).to_string_lossy());
+        // Before glibc 2.34 the profiler needs libpthread. The preload spares each start its loading.
+        if file == "libc.so" || var("CARGO_PKG_NAME") == "locks-profile" {
+            pass(&out.join(file).to_string_lossy());
+        }
     }
     pass("-Wl,--pop-state");
 }

@@ -27,8 +27,9 @@ pub struct Args {
     /// barrier, spin [default: all]
     #[arg(long, value_name = "FAMILIES", value_parser = families)]
     replace: Option<Families>,
-    /// Whether a wait may spin before it sleeps [default: on]
-    #[arg(long, value_name = "SWITCH", value_parser = ["on", "off"], ignore_case = true)]
+    /// Whether a wait may spin before it sleeps; `yield` also vouches that an inherited seccomp
+    /// filter allows sched_yield [default: on]
+    #[arg(long, value_name = "SWITCH", value_parser = ["on", "off", "yield"], ignore_case = true)]
     spin: Option<String>,
     /// Keep the preload from the programs that this one starts
     #[arg(long)]

@@ -16,8 +16,6 @@ use super::program;
 /// How many `#!` lines the kernel follows, and the file at their end.
 const LONGEST_CHAIN: usize = 6;
 
-const MUSL: &str = "uses musl and not glibc";
-
 /// What keeps the preload out of `program`, as a clause; `None` if nothing is known to.
 pub fn obstacle(program: &Path) -> Option<String> {
     let path = executable_behind(program);
@@ -29,13 +27,8 @@ pub fn obstacle(program: &Path) -> Option<String> {
     })
 }
 
-/// Whether musl's loader starts `program`. It treats a library that it cannot load as fatal.
-pub fn uses_musl(program: &Path) -> bool {
-    wrong_linkage(&executable_behind(program)) == Some(MUSL)
-}
-
 /// The file at the end of any `#!` lines.
-fn executable_behind(program: &Path) -> PathBuf {
+pub(crate) fn executable_behind(program: &Path) -> PathBuf {
     let chain = iter::successors(Some(program.to_owned()), |path| script_interpreter(path));
     chain.take(LONGEST_CHAIN).last().unwrap_or_default()
 }
@@ -86,7 +79,7 @@ fn wrong_linkage(path: &Path) -> Option<&'static str> {
     let linkage = Linkage::of(path)?;
     match &linkage.loader {
         _ if linkage.is_foreign() => Some("is built for another architecture"),
-        Some(loader) if loader.contains("ld-musl") => Some(MUSL),
+        Some(loader) if loader.contains("ld-musl") => Some("uses musl and not glibc"),
         None if !linkage.has_soname => Some("is statically linked"),
         _ => None,
     }

@@ -31,9 +31,11 @@ impl Preload {
     }
 
     /// Makes `command` run on `lock`. It keeps whatever else is preloaded, but no other library
-    /// of ours. A musl program would not start with it, and is left as it is.
+    /// of ours. A program for another machine, whose loader would complain, is left as it is.
     pub fn apply(&self, command: &mut Command, lock: &str) {
-        if program::find(command.get_program()).is_some_and(|path| elf::uses_musl(&path)) {
+        if program::find(command.get_program())
+            .is_some_and(|path| elf::is_foreign(&elf::executable_behind(&path)))
+        {
             return remove_preload(command);
         }
         let mut list = foreign_preloads();

@@ -40,14 +40,12 @@ unsafe fn either(
     glibc: unsafe extern "C" fn(*mut pthread_barrier_t) -> c_int,
     ours: impl FnOnce(&Barrier, Object) -> c_int,
 ) -> c_int {
-    // SAFETY: a `locks_barrier_t` is a `Barrier`, or glibc's if that says so.
-    unsafe {
-        match barrier.cast::<Barrier>().as_ref() {
-            None => EINVAL,
-            Some(shared) if shared.is_shared() => glibc(barrier.cast()),
-            Some(private) => ours(private, Object::at(barrier)),
-        }
+    if barrier.is_null() {
+        return EINVAL;
     }
+    let ours = |private: &Barrier| ours(private, Object::at(barrier));
+    // SAFETY: a `locks_barrier_t` is a `Barrier`, or glibc's if that says so.
+    unsafe { locks_pthread::either(barrier, move || glibc(barrier.cast()), ours) }
 }
 
 /// Makes `barrier` a barrier for rounds of `count` threads. `attr` may be NULL, for a private one.

@@ -47,12 +47,11 @@ unsafe fn either(
     glibc: impl FnOnce(*mut pthread_rwlock_t) -> c_int,
     ours: impl FnOnce(&RwLock) -> c_int,
 ) -> c_int {
-    // SAFETY: a `locks_rwlock_t` is an `RwLock`.
-    match unsafe { lock.cast::<RwLock>().as_ref() } {
-        None => EINVAL,
-        Some(shared) if shared.is_shared() => glibc(lock.cast()),
-        Some(lock) => ours(lock),
+    if lock.is_null() {
+        return EINVAL;
     }
+    // SAFETY: a `locks_rwlock_t` is an `RwLock`.
+    unsafe { locks_pthread::either(lock, move || glibc(lock.cast()), ours) }
 }
 
 #[inline(always)]

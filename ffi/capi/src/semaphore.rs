@@ -32,12 +32,12 @@ unsafe fn either(
     glibc: impl FnOnce(*mut sem_t) -> c_int,
     ours: impl FnOnce(&Semaphore, Object) -> c_int,
 ) -> c_int {
-    // SAFETY: a `locks_sem_t` starts with a `Semaphore`.
-    match unsafe { sem.cast::<Semaphore>().as_ref() } {
-        None => through_errno(EINVAL),
-        Some(shared) if shared.is_shared() => glibc(sem.cast()),
-        Some(private) => through_errno(ours(private, Object::at(sem))),
+    if sem.is_null() {
+        return through_errno(EINVAL);
     }
+    let ours = |private: &Semaphore| through_errno(ours(private, Object::at(sem)));
+    // SAFETY: a `locks_sem_t` starts with a `Semaphore`.
+    unsafe { locks_pthread::either(sem, move || glibc(sem.cast()), ours) }
 }
 
 /// Makes `sem` a semaphore with `value` units. If `shared` is not 0, processes may share it, and it

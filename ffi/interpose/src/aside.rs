@@ -22,6 +22,7 @@ const OTHER_LAYOUTS: u32 = 3 << 24;
 const NAMESPACES: u32 = 4 << 24;
 const RACE_DETECTOR: u32 = 5 << 24;
 const WRAPPED: u32 = 6 << 24;
+const NO_THREADS: u32 = 7 << 24;
 
 /// Older versions lay their objects out differently.
 const OLDEST_GLIBC: [u32; 2] = [2, 25];
@@ -71,6 +72,7 @@ fn weigh() -> u32 {
     match () {
         () if wanted == Families::NONE => OFF,
         () if glibc_version().is_none_or(|version| version < OLDEST_GLIBC) => OTHER_LAYOUTS,
+        () if !loaded::objects().any(Object::has_threads) => NO_THREADS,
         () if race_detector().is_some() => RACE_DETECTOR,
         () if wrapper(wanted).is_some() => WRAPPED,
         // A new namespace has a glibc of its own, which would meet our objects.
@@ -132,6 +134,7 @@ pub(crate) fn announce() {
         OFF => "LOCKS_LOCK is off",
         UNRELOCATED => "a library called it before it was loaded in full",
         OTHER_LAYOUTS => "the C library is not glibc 2.25 or later",
+        NO_THREADS => "the program was not linked with libpthread",
         NAMESPACES => "the program uses dlmopen",
         RACE_DETECTOR => "a race detector is running",
         WRAPPED => "another library wraps the same calls",

@@ -52,7 +52,7 @@ pub fn objects() -> impl Iterator<Item = Object> {
     all_objects().take_while(move |object| {
         let is_past = libc && threads;
         libc |= object.is_libc();
-        threads |= object.is_glibc() && object.defines("pthread_mutex_trylock");
+        threads |= object.has_threads();
         !is_past
     })
 }
@@ -157,6 +157,11 @@ impl Object {
     /// Whether it is one of glibc's two libraries that may have pthread's functions.
     pub fn is_glibc(self) -> bool {
         self.is_libc() || self.has_soname("libpthread.so.0")
+    }
+
+    /// Whether it is the one of those two that has all of pthread's functions.
+    pub fn has_threads(self) -> bool {
+        self.is_glibc() && self.defines("pthread_mutex_trylock")
     }
 
     fn has_soname(&self, name: &str) -> bool {

@@ -6,8 +6,9 @@ use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
+use crate::loaded::{self, Object};
 use crate::types::*;
-use crate::{Function, fatal, loaded};
+use crate::{Function, fatal};
 
 /// The next definition of a function. It is found at its first use, even in a signal handler.
 ///
@@ -62,17 +63,33 @@ impl Next {
     #[inline(never)]
     fn look_up(&self) -> *mut c_void {
         let name = &self.name[..self.length.into()];
-        // A wrapper that comes before us has had the call already.
-        let onward = loaded::all_objects().skip_while(|it| !it.is_ours() && !it.is_glibc());
-        let (object, address) = onward
-            .filter(|object| !object.is_ours())
-            .find_map(|object| Some((object, object.function(name)?)))
+        let (object, address) = find(name)
+            .or_else(|| load_libpthread().and_then(|()| find(name)))
             .unwrap_or_else(|| fatal(format_args!("the C library has no {}", name.escape_ascii())));
         // Helgrind and DRD would report a store as a race with other threads' loads, but not a swap.
         self.is_wrapped.swap(!object.is_glibc(), Relaxed);
         self.address.swap(address, Release);
         address
     }
+}
+
+fn find(name: &[u8]) -> Option<(Object, *mut c_void)> {
+    // A wrapper that comes before us has had the call already.
+    let onward = loaded::all_objects().skip_while(|it| !it.is_ours() && !it.is_glibc());
+    onward.filter(|it| !it.is_ours()).find_map(|object| Some((object, object.function(name)?)))
+}
+
+/// Before glibc 2.34, a program without libpthread may test whether one of its functions is there,
+/// find ours, and call it.
+#[cold]
+fn load_libpthread() -> Option<()> {
+    type Open = unsafe extern "C" fn(*const c_char, c_int) -> *mut c_void;
+    let (_, open) = find(b"__libc_dlopen_mode")?;
+    // SAFETY: that is the function's signature, and the name is a C string.
+    let handle = unsafe {
+        std::mem::transmute::<*mut c_void, Open>(open)(c"libpthread.so.0".as_ptr(), libc::RTLD_NOW)
+    };
+    (!handle.is_null()).then_some(())
 }
 
 macro_rules! define {

@@ -161,6 +161,17 @@ macro_rules! export_runtime {
         #[link(name = "gcc_eh", kind = "static", modifiers = "-bundle")]
         unsafe extern "C" {}
 
+        // Before glibc 2.34, a process that has not loaded libpthread or libdl lacks these. The
+        // preload stands aside in the first, and never calls the last.
+        ::core::arch::global_asm!(
+            ".weak _pthread_cleanup_push, _pthread_cleanup_pop, pthread_testcancel",
+            ".weak pthread_getcpuclockid, pthread_mutexattr_init, pthread_mutexattr_settype",
+            ".weak pthread_condattr_getclock, pthread_condattr_getpshared",
+            ".weak pthread_barrierattr_getpshared, dlerror",
+            // musl lacks this.
+            ".weak __libc_stack_end",
+        );
+
         // The build script puts this in the place of what only a panic needs.
         ::core::arch::global_asm!(
             ".globl locks_abort; .hidden locks_abort; .balign 4; locks_abort:",

@@ -5,7 +5,7 @@ use std::{ptr, slice};
 
 use libc::{
     BPF_ABS, BPF_ALU, BPF_AND, BPF_JA, BPF_JEQ, BPF_JGE, BPF_JGT, BPF_JMP, BPF_JSET, BPF_LD,
-    BPF_RET, sock_filter, sock_fprog,
+    BPF_RET, SECCOMP_RET_ALLOW, SECCOMP_RET_LOG, sock_filter, sock_fprog,
 };
 use locks_kernel::Restriction::{NoCounter, NoWakeByBits, NoYield, OwnFilter, Slack};
 use locks_kernel::system_call;
@@ -82,8 +82,10 @@ fn is_readable(address: usize) -> bool {
 /// Runs a filter on a call with this second argument. An instruction that filters seldom have
 /// counts as a refusal.
 fn allows(rules: &[sock_filter], number: c_long, second: c_int) -> bool {
-    // The words of a `struct seccomp_data`.
-    let data = [number as u32, ARCHITECTURE, 0, 0, 0, 0, second as u32, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+    // The words of a `struct seccomp_data`. Some filters go by where the call comes from.
+    let (mut data, place) = ([0; 16], (sees as *const ()).addr() as u64);
+    data[..4].copy_from_slice(&[number as u32, ARCHITECTURE, place as u32, (place >> 32) as u32]);
+    data[6] = second as u32;
     let (mut value, mut next) = (0, 0);
     while let Some(&sock_filter { code, jt, jf, k }) = rules.get(next) {
         let branch = |taken| usize::from(if taken { jt } else { jf });
@@ -97,7 +99,7 @@ fn allows(rules: &[sock_filter], number: c_long, second: c_int) -> bool {
             () if is(BPF_JMP, BPF_JGT) => next += branch(value > k),
             () if is(BPF_JMP, BPF_JGE) => next += branch(value >= k),
             () if is(BPF_JMP, BPF_JSET) => next += branch(value & k != 0),
-            () => return is(BPF_RET, 0) && k == libc::SECCOMP_RET_ALLOW,
+            () => return is(BPF_RET, 0) && matches!(k, SECCOMP_RET_ALLOW | SECCOMP_RET_LOG),
         }
     }
     false
@@ -122,7 +124,7 @@ mod tests {
             rule(BPF_ALU | BPF_AND, 0x7f, 0, 0),
             rule(BPF_JMP | BPF_JGT, 9, 0, 1),
             rule(BPF_JMP | BPF_JA, 1, 0, 0),
-            rule(BPF_RET, libc::SECCOMP_RET_ALLOW, 0, 0),
+            rule(BPF_RET, SECCOMP_RET_ALLOW, 0, 0),
             rule(BPF_RET, libc::SECCOMP_RET_TRAP, 0, 0),
         ];
         let verdicts = [(99, 10), (100, 128 + 9), (100, 10)].map(|(n, op)| allows(&rules, n, op));
@@ -131,7 +133,7 @@ mod tests {
 
     #[test]
     fn what_is_not_understood_is_a_refusal() {
-        let allow = rule(BPF_RET, libc::SECCOMP_RET_ALLOW, 0, 0);
+        let allow = rule(BPF_RET, SECCOMP_RET_ALLOW, 0, 0);
         assert!(allows(&[allow], 0, 0));
         assert!(!allows(&[rule(libc::BPF_ST, 0, 0, 0), allow], 0, 0));
         assert!(!allows(&[rule(BPF_JMP | BPF_JA, u32::MAX, 0, 0), allow], 0, 0));

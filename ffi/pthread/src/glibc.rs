@@ -1,4 +1,7 @@
-//! The mutexes that stay glibc's.
+//! The one choice between our code and glibc's.
+//!
+//! An object that the kernel or another process reads stays glibc's: a robust, priority or
+//! process-shared one. Its own bytes say so, in the place where glibc's `init` leaves that.
 
 use std::ffi::c_int;
 use std::ptr;
@@ -10,7 +13,54 @@ use locks_interpose::next;
 use locks_interpose::types::M;
 
 use crate::deadline::Deadline;
-use crate::mutex::Mutex;
+use crate::{Barrier, Mutex, RwLock, Semaphore};
+
+/// Our view of an object that may be glibc's.
+///
+/// # Safety
+///
+/// Any bytes must be valid for it.
+pub unsafe trait MaybeShared {
+    /// Whether glibc serves it.
+    fn is_glibcs(&self) -> bool;
+}
+
+macro_rules! shared_is_glibcs {
+    ($($view:ty),*) => {$(
+        // SAFETY: it is made of registers of integers.
+        unsafe impl MaybeShared for $view {
+            #[inline(always)]
+            fn is_glibcs(&self) -> bool {
+                self.is_shared()
+            }
+        }
+    )*};
+}
+
+shared_is_glibcs!(Barrier, RwLock, Semaphore);
+
+/// Runs our form of a call, or glibc's on an object that is its own.
+///
+/// # Safety
+///
+/// `object` must be initialised, and at least as long and as aligned as the view.
+#[inline(always)]
+pub unsafe fn either<View: MaybeShared, Raw>(
+    object: *mut Raw,
+    glibc: impl FnOnce() -> c_int,
+    ours: impl FnOnce(&View) -> c_int,
+) -> c_int {
+    // SAFETY: the caller's promise.
+    let view = unsafe { &*object.cast::<View>() };
+    if view.is_glibcs() { out_of_line(glibc) } else { ours(view) }
+}
+
+/// Keeps a rare call from costing the usual path any register.
+#[cold]
+#[inline(never)]
+pub(crate) fn out_of_line(call: impl FnOnce() -> c_int) -> c_int {
+    call()
+}
 
 /// A mutex that glibc initialised and serves.
 #[derive(Clone, Copy)]

@@ -24,6 +24,7 @@ pub use cancel::with_cleanup;
 pub use cond::{Cond, Relockable};
 pub use deadline::Deadline;
 pub use engine::{DEFAULT_SEATS, Engine, Library, default_seats};
+pub use glibc::{MaybeShared, either};
 pub use mutex::{Mutex, MutexRef, Quick, Type};
 pub use observer::{Awaited, Observer};
 pub use rwlock::RwLock;

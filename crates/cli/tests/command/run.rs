@@ -155,7 +155,7 @@ fn a_static_program_gets_a_warning_and_still_runs() {
 }
 
 #[test]
-fn a_musl_program_gets_a_warning_and_no_preload() {
+fn a_musl_program_gets_a_warning_and_keeps_the_preload_for_its_children() {
     let sandbox = Sandbox::new();
     // glibc's loader under musl's name stands in for it.
     let maps = fs::read_to_string("/proc/self/maps").unwrap();
@@ -163,7 +163,7 @@ fn a_musl_program_gets_a_warning_and_no_preload() {
     std::os::unix::fs::symlink(loader, sandbox.path("ld-musl.so.1")).unwrap();
     sandbox.compile("probe", "musl", &["-ldl", "-Wl,--dynamic-linker=./ld-musl.so.1"]);
     let seen = sandbox.locks("run ./musl").done().exits(0, "uses musl").stdout;
-    assert!(!seen.contains("liblocks"), "{seen}");
+    assert!(seen.contains("liblocks"), "{seen}");
 }
 
 #[test]

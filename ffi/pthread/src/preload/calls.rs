@@ -27,13 +27,6 @@ use super::Preload;
 use super::shared_cond::{IfUnused, Limit, SharedCond};
 use crate::{Cond, Deadline, Mutex, MutexRef, Type};
 
-/// Keeps a rare call from costing the usual path any register.
-#[cold]
-#[inline(never)]
-fn out_of_line(call: impl FnOnce() -> c_int) -> c_int {
-    call()
-}
-
 #[inline]
 unsafe fn ours<'a>(mutex: *mut pthread_mutex_t) -> MutexRef<'a, Preload> {
     // SAFETY: the caller's object is at least as long and as aligned, and any bytes are valid.

@@ -21,12 +21,7 @@ pub fn variable(name: &str) -> Option<&'static [u8]> {
     None
 }
 
-// musl's loader must be able to load a preload, which then never reads this.
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-std::arch::global_asm!(".weak __libc_stack_end");
-
 /// The list of variables, which ends in null.
-#[inline(never)]
 pub fn environment() -> *const *const c_char {
     unsafe extern "C" {
         static environ: *const *const c_char;

@@ -30,11 +30,6 @@ static CONSTRUCTOR: extern "C" fn() = {
     constructor
 };
 
-// A preload never comes here, and must load where this is in a library of its own.
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-std::arch::global_asm!(".weak dlerror");
-
-#[inline(never)]
 fn ask_loader(name: &CStr) -> *mut c_void {
     if cfg!(any(not(target_env = "gnu"), target_feature = "crt-static")) {
         return std::ptr::null_mut();

@@ -5,13 +5,7 @@ use std::ffi::{c_int, c_uint};
 use libc::{pthread_barrier_t, pthread_barrierattr_t};
 use locks_interpose::next;
 
-use crate::Barrier;
-
-#[inline]
-unsafe fn ours<'a>(barrier: *mut pthread_barrier_t) -> Option<&'a Barrier> {
-    // SAFETY: the caller's object is as long and as aligned, and any bytes are valid.
-    Some(unsafe { &*barrier.cast::<Barrier>() }).filter(|barrier| !barrier.is_shared())
-}
+use crate::{Barrier, either};
 
 /// `pthread_barrier_init`.
 #[inline]
@@ -37,14 +31,12 @@ pub unsafe fn barrier_init(
 #[inline]
 pub unsafe fn barrier_destroy(barrier: *mut pthread_barrier_t) -> c_int {
     // SAFETY: the barrier is initialised.
-    unsafe {
-        ours(barrier).map_or_else(|| next::pthread_barrier_destroy(barrier), Barrier::destroy)
-    }
+    unsafe { either(barrier, move || next::pthread_barrier_destroy(barrier), Barrier::destroy) }
 }
 
 /// `pthread_barrier_wait`.
 #[inline]
 pub unsafe fn barrier_wait(barrier: *mut pthread_barrier_t) -> c_int {
     // SAFETY: the barrier is initialised.
-    unsafe { ours(barrier).map_or_else(|| next::pthread_barrier_wait(barrier), Barrier::wait) }
+    unsafe { either(barrier, move || next::pthread_barrier_wait(barrier), Barrier::wait) }
 }

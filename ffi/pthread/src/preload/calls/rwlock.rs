@@ -7,24 +7,11 @@ use locks_interpose::next;
 
 use crate::{Deadline, RwLock};
 
-/// The lock, unless it is glibc's.
-#[inline(always)]
-unsafe fn ours<'a>(lock: *mut pthread_rwlock_t) -> Option<&'a RwLock> {
-    // SAFETY: the caller's object is as long and as aligned, and any bytes are valid.
-    Some(unsafe { &*lock.cast::<RwLock>() }).filter(|lock| !lock.is_shared())
-}
-
-/// Evaluates `$ours` on a lock of ours, and `$glibc` on one that is glibc's. As a function it would
-/// leave the fast paths behind a call.
+/// [`crate::either`], with the fast path in line.
 macro_rules! either {
     ($lock:ident, $ours:expr, $glibc:expr) => {
         // SAFETY: the caller's contract is glibc's, so the lock is initialised and any time is valid.
-        unsafe {
-            match ours($lock) {
-                Some($lock) => $ours,
-                None => super::out_of_line(move || $glibc),
-            }
-        }
+        unsafe { crate::either($lock, move || $glibc, #[inline(always)] |$lock: &RwLock| $ours) }
     };
 }
 

@@ -7,16 +7,22 @@ use locks_interpose::next;
 
 use crate::{Deadline, Semaphore, through_errno};
 
-/// Runs our form of an operation, or glibc's on a semaphore that is its own.
+/// [`crate::either`], with our result in `errno`.
 #[inline(always)]
 unsafe fn either(
     sem: *mut sem_t,
     glibc: impl FnOnce() -> c_int,
     ours: impl FnOnce(&Semaphore) -> c_int,
 ) -> c_int {
-    // SAFETY: the caller's object is at least as long and as aligned, and any bytes are valid.
-    let sem = unsafe { &*sem.cast::<Semaphore>() };
-    if sem.is_shared() { super::out_of_line(glibc) } else { through_errno(ours(sem)) }
+    // SAFETY: the caller's promise.
+    unsafe {
+        crate::either(
+            sem,
+            glibc,
+            #[inline(always)]
+            |sem| through_errno(ours(sem)),
+        )
+    }
 }
 
 /// `sem_init`.

@@ -28,7 +28,7 @@ pub unsafe fn spin_lock(lock: *mut pthread_spinlock_t) -> c_int {
     if lock.try_lock::<Park>() {
         return 0;
     }
-    super::out_of_line(move || {
+    crate::glibc::out_of_line(move || {
         observed(Awaited::SpinLock, lock, false, (), || lock.lock_contended::<Park>());
         0
     })
