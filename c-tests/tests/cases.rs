@@ -25,6 +25,7 @@ const OTHERS: usize = 3;
 const DEFAULT_LOCK_ONLY: &[&str] = &[
     "async-cancel-of-blocked-locker",
     "background-waiter-",
+    "cond-wakes-a-thread-made-",
     "cond-works-with-",
     "handler-locks-the-mutex-",
     "overtaking-is-bounded",
@@ -39,6 +40,7 @@ const DEFAULT_LOCK_ONLY: &[&str] = &[
     "thousands-of-timed-waiters-",
     "threads-suspended-at-random-leave-the-mutex-",
     "trylock-and-unlock-",
+    "trylock-is-atomic-",
     "unlock-after-cache-misses-",
     "waiter-stopped-or-gone-",
 ];
@@ -46,15 +48,18 @@ const DEFAULT_LOCK_ONLY: &[&str] = &[
 const SAME_UNDER_EVERY_LOCK: &[&str] = &[
     "barrier-",
     "cancel-after-a-wait-",
+    "deadline-thread-",
     "every-call-in-an-ifunc-",
     "library-keeps-its-own-",
     "library-that-shifts-the-clock",
     "other-objects-",
     "rwlock-",
     "sem-",
+    "short-timed-waits-",
     "signal-handlers-",
     "spinlock-",
     "standing-aside-",
+    "waiter-suspended-early-",
 ];
 /// A library of these defines a function that the preload replaces.
 const STANDS_ASIDE: &[&str] =
@@ -69,10 +74,15 @@ const BEYOND_GLIBC: &[&str] = &[
 /// These tell a collapse by the clock, so no other case may take their cores.
 const ALONE: &[&str] = &[
     "background-waiter-",
+    "cond-wakes-a-thread-made-",
     "crowd-on-one-cond-",
+    "deadline-thread-",
+    "sem-post-goes-to-",
     "sem-wait-amid-",
     "sem-wait-is-interrupted-",
+    "short-timed-waits-",
     "sleepers-do-not-slow-",
+    "spinlock-waiter-",
     "thousands-of-timed-",
     "timer-slack-",
 ];
@@ -98,8 +108,10 @@ const NOT_EMULATED: &[&str] = &[
     "threads-suspended-at-random-",
     "timer-slack-",
     "trylock-and-unlock-",
+    "trylock-is-atomic-",
     "unlock-after-cache-misses-",
     "waiter-stopped-or-gone-",
+    "waiter-suspended-early-",
 ];
 
 /// A lock under the preload, or `None` for plain glibc.

@@ -59,7 +59,7 @@ def rwlock_state(value: Any) -> str:
 
 
 def cond_state(value: Any) -> str:
-    users = words(value, "Q", 1)[0] >> 41 & (1 << 22) - 1
+    users = words(value, "Q", 1)[0] >> 47 & (1 << 16) - 1
     return f"{users} waiting"
 
 

@@ -81,7 +81,7 @@ impl Semaphore {
             Ok(limit) => limit,
             Err(code) => return code,
         };
-        let wait = || self.units.wait::<Park, Cancellable>(limit);
+        let wait = || self.units.wait::<Park, Cancellable>(limit, Some(|| false));
         match observed(Awaited::Semaphore, self, limit.is_some(), Taken::Unit, wait) {
             Taken::Unit => 0,
             Taken::TimedOut => ETIMEDOUT,

@@ -61,7 +61,7 @@ impl<Fields> BarrierState<Fields> {
                 seen.ok().or_else(over).map_or(Continue(()), Break)
             });
         };
-        M::Policy::poll_or(self.arrivals.address(), over, sleep);
+        M::Policy::poll_or(self.arrivals.address(), u64::MAX, over, sleep);
     }
 
     /// Follows each wait on a barrier that may be [destroyed](Self::destroy), as the last access.
@@ -90,6 +90,8 @@ impl<Fields> BarrierState<Fields> {
                 Continue(())
             });
         };
-        empty().unwrap_or_else(|| M::Policy::poll_or(self.departures.address(), empty, sleep));
+        empty().unwrap_or_else(|| {
+            M::Policy::poll_or(self.departures.address(), u64::MAX, empty, sleep)
+        });
     }
 }

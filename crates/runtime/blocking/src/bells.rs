@@ -4,11 +4,13 @@
 //! An event count is one word. Its low half counts the rings, and is the futex. Its high half has a
 //! bit for each of 32 groups of bells, which says that somebody may be asleep on one of them.
 
+use locks_policy::tuning::SLICE;
 use locks_primitives::{Acquire, Bell, Register, Relaxed, Release};
 
 use crate::kernel::{ALL, Futex, Kernel, Sleep, Timer, Wake};
-use crate::os::Os;
-use crate::policy::{Backstop, Learner, Policy};
+use crate::os::{Backstop, Os};
+use crate::policy::{Learner, Policy};
+use crate::poll::Plan;
 
 /// The share of an event count that one bell has.
 #[derive(Clone, Copy)]
@@ -72,10 +74,6 @@ impl EventCount<'_> {
     }
 }
 
-/// After so many wake-ups for nothing, a waiter naps between its sleeps.
-const FUTILE_WAKES: u32 = 8;
-const LONGEST_NAP: u64 = 20_000_000;
-
 /// Calls `attempt` until it gives a value, polling at first and then sleeping until `bell` rings.
 #[inline(never)]
 pub fn wait<M: Learner, R>(bell: Bell, mut attempt: impl FnMut() -> Option<R>) -> R {
@@ -84,32 +82,31 @@ pub fn wait<M: Learner, R>(bell: Bell, mut attempt: impl FnMut() -> Option<R>) -
         result = attempt();
         result.is_some()
     };
-    if !M::Policy::linger(&mut ready) {
-        let mut plan = M::Policy::plan_for_a_turn();
-        if M::Policy::poll(&mut plan, || ready().then_some(())).is_none() {
+    if M::Policy::spin_briefly(|| ready().then_some(())).is_none() {
+        let mut plan = Plan::in_a_queue::<M>();
+        if plan.poll::<M, ()>(|| ready().then_some(())).is_none() {
             sleep::<M>(M::tables().event_count::<M>(bell), &mut ready);
         }
-        M::Policy::finish(plan);
+        plan.finish::<M>();
     }
     result.expect("the wait ends with a successful attempt")
 }
 
 fn sleep<M: Os>(count: EventCount<'_>, ready: &mut dyn FnMut() -> bool) {
-    let (start, mut backstop, mut futile) = (M::Kernel::now(), Backstop::default(), 0);
+    let (backstop, mut futile) = (Backstop::new::<M>(2 * SLICE), 0);
     loop {
-        // Another copy of this library, in a shared object, rings in a table of its own.
-        let timer = Timer::Rescue(backstop.nanos(false));
+        // A second copy of this library has its own table, so its rings do not reach this sleeper.
+        let timer = Timer::Rescue(backstop.nanos::<M>());
         match count.try_or_sleep::<M, ()>(timer, || ready().then_some(())) {
             Ok(()) => return,
-            Err(Wake::Timer) => backstop.expired(),
-            Err(_) => futile += 1,
+            Err(wake) => futile += u32::from(wake != Wake::Timer),
         }
         if ready() {
             return;
         }
-        if futile > FUTILE_WAKES {
+        if futile > 8 {
             // A busy lock may share the group. It must not pay for a wake at each passage.
-            M::Kernel::nap((M::Kernel::now().wrapping_sub(start) / 8).min(LONGEST_NAP));
+            M::Kernel::nap((backstop.waited::<M>() / 8).min(4 * SLICE));
         }
     }
 }

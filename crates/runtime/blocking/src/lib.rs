@@ -15,59 +15,58 @@
 // What the primitives stand on.
 mod os;
 mod policy;
+mod poll;
+mod tables;
 
 // The sleeping primitives.
-mod adaptive;
 mod barrier;
 mod bells;
-mod condition;
 mod condvar;
 mod futex_mutex;
+mod mutex;
 mod once;
-mod posix_semaphore;
 mod rwlock;
 mod semaphore;
 mod spin_lock;
-mod turn;
 mod wait_queue;
 
 // Mutexes of any algorithm, and the types for Rust programs.
 mod adapters;
-mod permit;
 mod raw;
 mod raw_rwlock;
 mod ways;
 
 use locks_kernel as kernel;
 
-pub use adaptive::Adaptive;
 pub use futex_mutex::FutexMutex;
+pub use mutex::Adaptive;
 pub use os::Os;
-pub use permit::SemaphorePermit;
 pub use raw::{MutexAlgorithm, RawCondvar, RawMutex, Semaphore};
 pub use raw_rwlock::RawRwLock;
 pub use semaphore::SemaphoreLock;
+pub use semaphore::SemaphorePermit;
 pub use ways::{Park, Yield};
 
 /// What the checker, the simulator and the pthread layer need. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::adapters::{Host, Pool, PooledMutex, Seated, Seating, TimedLock, UntimedLock};
-    pub use crate::adaptive::{AdaptiveMutex, SelfHosted};
     pub use crate::barrier::BarrierState;
     pub use crate::bells::{EventCount, ring as ring_bell, wait as wait_for_bell};
-    pub use crate::condition::{Condition, Waited};
+    pub use crate::condvar::{Condition, Waited};
     pub use crate::condvar::{OrderedCondition, TwoMutexes};
+    pub use crate::mutex::{AdaptiveMutex, Gate, SelfHosted, compete::contend};
     pub use crate::once::OnceWord;
-    pub use crate::os::{Cancellation, Limit, NoCancellation, expired};
-    pub use crate::policy::{Backstop, Contended, Contender, Learned, Learner, Policy, Tables};
-    pub use crate::posix_semaphore::{PosixSemaphore, Taken};
+    pub use crate::os::{Backstop, Cancellation, Limit, NoCancellation, expired, time_left};
+    pub use crate::policy::{Contended, Learned, Learner, Policy};
     pub use crate::rwlock::{
         Admission, Preference, ProcessTable, ReaderTable, ReaderTables, RwLockRef, RwLockState,
         Slots,
     };
     pub use crate::semaphore::Permits;
+    pub use crate::semaphore::{PosixSemaphore, Taken};
     pub use crate::spin_lock::SpinLock;
+    pub use crate::tables::Tables;
     pub use crate::wait_queue::Waiter;
     pub use locks_kernel::*;
 }

@@ -51,7 +51,8 @@ impl OnceWord {
                 attempt().map_or(Continue(()), Break)
             })
         };
-        attempt().unwrap_or_else(|| M::Policy::poll_or(self.word.address(), attempt, sleep))
+        attempt()
+            .unwrap_or_else(|| M::Policy::poll_or(self.word.address(), u64::MAX, attempt, sleep))
     }
 
     /// Ends the caller's work.

@@ -1,5 +1,6 @@
 //! What the sleeping primitives are written against: a memory, a kernel and a waiting policy.
 
+use locks_policy::tuning::BACKSTOP;
 use locks_primitives::{ReadModifyWrite, Register, Relaxed, Value};
 
 use crate::kernel::Kernel;
@@ -49,6 +50,39 @@ pub type Limit<M> = Option<<<M as Os>::Kernel as Kernel>::Deadline>;
 #[inline]
 pub fn expired<M: Os>(limit: Limit<M>) -> bool {
     limit.is_some_and(M::Kernel::expired)
+}
+
+/// The nanoseconds until the limit, for the policy.
+#[inline]
+pub fn time_left<M: Os>(limit: Limit<M>) -> u64 {
+    limit.map_or(u64::MAX, M::Kernel::remaining)
+}
+
+/// The timers of one waiter's sleeps, in case a wake-up never comes. They grow with the wait.
+#[derive(Clone, Copy, Debug)]
+pub struct Backstop {
+    since: u64,
+    first: u64,
+}
+
+impl Backstop {
+    /// For a wait that begins now, and whose first timer has this many nanoseconds.
+    #[inline]
+    pub fn new<M: Os>(first: u64) -> Backstop {
+        Backstop { since: M::Kernel::now(), first }
+    }
+
+    /// The nanoseconds of the wait so far.
+    #[inline]
+    pub fn waited<M: Os>(self) -> u64 {
+        M::Kernel::now().saturating_sub(self.since)
+    }
+
+    /// The nanoseconds of the next timer.
+    #[inline]
+    pub fn nanos<M: Os>(self) -> u64 {
+        (3 * self.waited::<M>()).min(8 * BACKSTOP).max(self.first)
+    }
 }
 
 /// How a thread can be cancelled in a wait that is a cancellation point.

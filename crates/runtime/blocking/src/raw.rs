@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use locks_primitives::{Algorithm, Shared, Wait};
 
 use crate::adapters::{Host, TimedLock};
-use crate::adaptive::Adaptive;
 use crate::condvar::OrderedCondition;
 use crate::kernel::Deadline;
+use crate::mutex::Adaptive;
 use crate::os::Os;
 use crate::policy::Policy;
 use crate::semaphore::Permits;

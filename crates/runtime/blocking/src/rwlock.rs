@@ -34,8 +34,8 @@ pub use read::Admission;
 pub use slots::{ReaderTable, ReaderTables, Slots};
 
 use crate::kernel::{ALL, Futex, Kernel, Sleep, Timer, Wake};
-use crate::os::{Limit, Os};
-use crate::policy::{Backstop, Contended, Policy};
+use crate::os::{Backstop, Limit, Os, time_left};
+use crate::policy::{Contended, Policy};
 
 shared! {
     /// The state of a read-write lock, with room for a caller's own fields.
@@ -247,7 +247,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         bits: u32,
         window: Option<Timer>,
         limit: Limit<M>,
-        backstop: &mut Backstop,
+        backstop: Backstop,
     ) -> Option<Wake> {
         if old != new && !self.change(old, new) {
             return Some(Wake::Changed);
@@ -255,10 +255,10 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         // If this writer's unlock is a plain store, it may have looked already, and erase the flag.
         let at_risk =
             new & WRITER != 0 && M::summarize(|| M::read(&self.lock.tally, SeqCst) & SWAPS == 0);
-        if at_risk && M::Policy::linger(|| self.state() != new) {
+        if at_risk && linger::<M>(|| self.state() != new) {
             return Some(Wake::Changed);
         }
-        let nanos = backstop.nanos(at_risk);
+        let nanos = backstop.nanos::<M>();
         let timer = if at_risk { Timer::Needed(nanos) } else { Timer::Rescue(nanos) };
         let sleep = Sleep::until(limit).with(window.unwrap_or(timer)).on(bits);
         match M::Kernel::futex_wait(&self.lock.state, new as u32, sleep) {
@@ -266,12 +266,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
             Wake::Timer | Wake::Interrupted if window.is_some() => None,
             // Nor must stray wakes, where a holder may be waiting for the caller.
             Wake::Woken if matches!(window, Some(Timer::Needed(_))) && self.state() == new => None,
-            wake => {
-                if wake == Wake::Timer {
-                    backstop.expired();
-                }
-                Some(wake)
-            }
+            wake => Some(wake),
         }
     }
 
@@ -294,6 +289,8 @@ fn wake<M: Os>(futex: Futex, before: u64, after: u64) -> bool {
 }
 
 impl<M: Os, T, Fields> Contended for RwLockRef<'_, M, T, Fields> {
+    const LONGEST_PERIOD: u64 = 2_000;
+
     #[inline]
     fn key(&self) -> usize {
         self.lock.state.address()
@@ -304,10 +301,8 @@ impl<M: Os, T, Fields> Contended for RwLockRef<'_, M, T, Fields> {
     fn passages(&self) -> u32 {
         if M::COUNTS_PASSAGES { M::read(&self.lock.tally, Relaxed) / WRITE } else { 0 }
     }
+}
 
-    #[inline]
-    fn is_held(&self) -> bool {
-        let state = M::read(&self.lock.state, Relaxed);
-        state & (WRITER | OPEN) != 0 || count(state) > 0
-    }
+fn linger<M: Os>(mut ready: impl FnMut() -> bool) -> bool {
+    M::Policy::spin_briefly(|| ready().then_some(())).is_some()
 }

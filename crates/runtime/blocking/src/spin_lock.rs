@@ -1,12 +1,15 @@
 //! pthread's spin lock, whose word may be shared with a process that runs glibc's code.
 //!
 //! So the word has glibc's values, and an unlock is a plain store that wakes nobody. A waiter backs
-//! off, then offers its core to a holder that may not be running, and at last naps.
+//! off at first. If the hold is long it then watches closely, so as to get in at the shortest gap, and
+//! now and then offers its core to a holder that may not be running.
 
+use locks_policy::tuning::{BRIEF_SPIN, GAP, LONGEST_POLL, TURN};
 use locks_primitives::{Acquire, Break, Continue, Register, Relaxed, Release, shared};
 
 use crate::kernel::{Kernel, Polling, Sleep, Timer};
-use crate::os::Os;
+use crate::os::{Backstop, Os};
+use crate::policy::Policy;
 
 shared! {
     /// The state of a spin lock.
@@ -21,17 +24,6 @@ shared! {
 
 const FREE: u32 = cfg!(any(target_arch = "x86_64", target_arch = "x86")) as u32;
 const HELD: u32 = 1 - FREE;
-
-// Times, in nanoseconds.
-/// The pauses between a waiter's looks double from the first to the last. Each look slows the
-/// holder, and a thread that comes straight back makes the most passages if it is left alone.
-const FIRST_PAUSE: u64 = 100;
-const LAST_PAUSE: u64 = 3_200;
-/// After the first pauses, it yields before each, for this long.
-const YIELDING: u64 = 200_000;
-/// A nap is an eighth of the wait so far, within these bounds.
-const SHORTEST_NAP: u64 = 20_000;
-const LONGEST_NAP: u64 = 1_000_000;
 
 impl SpinLock {
     /// Takes the lock if it is free.
@@ -49,43 +41,30 @@ impl SpinLock {
     #[cold]
     #[inline(never)]
     pub fn lock_contended<M: Os>(&self) {
-        let start = M::Kernel::now();
-        if self.poll::<M>(start) {
-            return;
-        }
-        M::repeat((), |()| {
-            let nanos = (M::Kernel::now().wrapping_sub(start) / 8).clamp(SHORTEST_NAP, LONGEST_NAP);
-            let seen = M::read(&self.word, Relaxed);
-            if seen != FREE {
-                let nap = Sleep::until(None).with(Timer::Needed(nanos));
-                M::Kernel::futex_wait(&self.word, seen, nap);
-            }
-            if self.look_and_try::<M>() { Break(()) } else { Continue(()) }
-        });
-    }
-
-    /// Gives true with the lock, or false when it is time to nap.
-    fn poll<M: Os>(&self, start: u64) -> bool {
         let resources = M::Kernel::resources();
-        if resources.polling == Polling::Off {
-            return false;
-        }
-        let mut pause = FIRST_PAUSE;
-        while resources.cores > 1 && pause <= LAST_PAUSE {
+        let spins = resources.cores > 1 && resources.polling != Polling::Off;
+        // Each look slows the holder, and a thread that comes straight back makes the most passages
+        // if it is left alone.
+        let mut pause = 2 * GAP;
+        while spins && pause <= BRIEF_SPIN {
             M::Kernel::delay(pause);
             if self.look_and_try::<M>() {
-                return true;
+                return;
             }
             pause *= 2;
         }
-        while M::Kernel::now().wrapping_sub(start) < YIELDING {
-            M::Kernel::yield_now();
-            if self.look_and_try::<M>() {
-                return true;
+        let (since, attempt) = (Backstop::new::<M>(0), || self.look_and_try::<M>().then_some(()));
+        M::repeat((), |()| {
+            if spins && M::Kernel::poll(LONGEST_POLL / 2, 0, attempt).is_some() {
+                return Break(());
             }
-            M::Kernel::delay(LAST_PAUSE);
-        }
-        false
+            let seen = M::read(&self.word, Relaxed);
+            if seen != FREE && !M::Policy::offer_core() {
+                let nap = Timer::Needed((since.waited::<M>() / 8).clamp(LONGEST_POLL / 2, TURN));
+                M::Kernel::futex_wait(&self.word, seen, Sleep::until(None).with(nap));
+            }
+            attempt().map_or(Continue(()), Break)
+        });
     }
 
     /// Unlocks, or makes a new lock free. It may be freed at once.

@@ -10,7 +10,7 @@ use locks_primitives::{
 };
 
 use crate::kernel::{ALL, Futex, Kernel, Sleep, Wake};
-use crate::os::{Limit, Os};
+use crate::os::{Limit, Os, time_left};
 use crate::policy::Policy;
 
 shared! {
@@ -47,6 +47,12 @@ const ASLEEP: u32 = 1;
 const GRANTED: u32 = 2;
 
 impl WaitQueue {
+    /// Whether anybody was queued a moment ago.
+    #[inline]
+    pub fn has_waiters<M: Os>(&self) -> bool {
+        M::summarize(|| M::read(&self.first, Relaxed) != 0)
+    }
+
     /// Runs `update` under the guard.
     pub fn with<M: Os, R: Value>(&self, mut update: impl FnMut(&mut Guarded<'_, M>) -> R) -> R {
         M::summarize(|| {
@@ -67,8 +73,8 @@ impl WaitQueue {
 
     #[cold]
     fn await_ticket<M: Os>(&self, ticket: u32) {
-        let served = || self.is_serving::<M>(ticket);
-        if M::Policy::linger(served) {
+        let served = || self.is_serving::<M>(ticket).then_some(());
+        if M::Policy::spin_briefly(served).is_some() {
             return;
         }
         let sleep = || {
@@ -84,7 +90,7 @@ impl WaitQueue {
                 Continue(())
             });
         };
-        M::Policy::poll_or(self.serving.address(), || served().then_some(()), sleep);
+        M::Policy::poll_or(self.serving.address(), u64::MAX, served, sleep);
     }
 
     /// While others hold tickets the bit stays, and only the next is woken. Whoever clears it wakes all.
@@ -101,7 +107,7 @@ impl WaitQueue {
     /// Waits until a waiter that is in this queue has been granted, or leaves the queue at the limit
     /// and gives false. `ahead` is from [`Guarded::push`].
     pub fn wait<M: Os>(&self, me: &Waiter, ahead: u32, limit: Limit<M>) -> bool {
-        let mut plan = M::Policy::plan(self.first.address(), ahead);
+        let mut plan = M::Policy::plan(self.first.address(), ahead, time_left::<M>(limit));
         let granted = M::Policy::poll(&mut plan, || me.is_granted::<M>().then_some(())).is_some()
             || me.sleep::<M>(limit)
             // Too late to leave means that another has claimed the waiter, and will grant it.
@@ -148,9 +154,6 @@ impl Waiter {
 pub struct Claimed(usize);
 
 impl Claimed {
-    /// The empty chain.
-    pub const NOBODY: Claimed = Claimed(0);
-
     /// Releases the waiters, and says how many they were. Call it once, outside the guard.
     pub(crate) fn grant<M: Os>(self) -> usize {
         let (mut address, mut count) = (self.0, 0);
@@ -212,7 +215,7 @@ impl<M: Os> Guarded<'_, M> {
             first.and_then(|first| Some((first, self.follow(&first.previous)?)))
         else {
             Self::link(waiter, waiter);
-            M::write_guarded(&self.queue.first, waiter.address());
+            M::write(&self.queue.first, waiter.address(), Relaxed);
             return 0;
         };
         Self::link(last, waiter);
@@ -228,18 +231,17 @@ impl<M: Os> Guarded<'_, M> {
             Self::link(previous, next);
         }
         if M::read_guarded(&self.queue.first) == waiter.address() {
-            M::write_guarded(&self.queue.first, next.map_or(0, Waiter::address));
+            M::write(&self.queue.first, next.map_or(0, Waiter::address), Relaxed);
         }
         M::write_guarded(&waiter.previous, 0);
         M::write_guarded(&waiter.next, 0);
         true
     }
 
-    /// Takes out the longest waiters, `most` of them at most.
-    pub fn claim(&mut self, most: usize) -> Claimed {
-        let (mut claimed, mut last) = (Claimed::NOBODY, None::<&Waiter>);
-        for _ in 0..most {
-            let Some(waiter) = self.follow(&self.queue.first) else { break };
+    /// Takes out the longest waiters, for as long as `admits` gives true for the next.
+    pub fn claim_while(&mut self, mut admits: impl FnMut() -> bool) -> Claimed {
+        let (mut claimed, mut last) = (Claimed(0), None::<&Waiter>);
+        while let Some(waiter) = self.follow(&self.queue.first).filter(|_| admits()) {
             self.remove(waiter);
             match last.replace(waiter) {
                 Some(last) => M::write_guarded(&last.next, waiter.address()),

@@ -4,8 +4,10 @@ use locks_primitives::{Bell, LockWord, Rank, Shared, Spin, Wait};
 
 use crate::bells;
 use crate::kernel::Native;
+use crate::mutex::compete;
 use crate::os::Os;
-use crate::policy::{Learned, Learner, Policy, Tables};
+use crate::policy::{Learned, Learner, Policy};
+use crate::tables::Tables;
 use crate::wait_queue::Waiter;
 
 /// Waits by polling while that pays, and then sleeping. A blocked thread burns no CPU.
@@ -39,7 +41,7 @@ impl Wait for Park {
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
         let mut result = None;
-        Learned::<Spin>::contend(word, rank, || {
+        compete::contend::<Spin>(word, rank, || {
             result = attempt();
             result.is_some()
         });
@@ -64,7 +66,7 @@ impl Wait for Yield {
             result = attempt();
             result.is_some()
         };
-        if !ready() && !Learned::<Spin>::linger(&mut ready) {
+        if !ready() && Learned::<Spin>::spin_briefly(|| ready().then_some(())).is_none() {
             while !ready() {
                 std::thread::yield_now();
             }

@@ -43,6 +43,11 @@ pub trait Kernel: 'static {
 
     // The rest serves the waiting policy, which the checker replaces.
 
+    /// The nanoseconds until that time.
+    fn remaining(_deadline: Self::Deadline) -> u64 {
+        u64::MAX
+    }
+
     /// Nanoseconds, on a cheap clock that may run at up to twice or half the true speed.
     fn now() -> u64 {
         0

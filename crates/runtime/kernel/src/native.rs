@@ -46,6 +46,11 @@ impl Kernel for Native {
     }
 
     #[inline]
+    fn remaining(deadline: Deadline) -> u64 {
+        deadline.remaining()
+    }
+
+    #[inline]
     fn now() -> u64 {
         rough_now()
     }

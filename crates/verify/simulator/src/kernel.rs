@@ -37,6 +37,10 @@ impl Kernel for Simulated {
         futex::wake(futex.address(), most as usize, bits) as u32
     }
 
+    fn remaining(deadline: Time) -> u64 {
+        deadline.saturating_sub(engine::read_clock()) / NANOSECOND
+    }
+
     fn now() -> u64 {
         UPTIME + engine::read_clock() / NANOSECOND
     }

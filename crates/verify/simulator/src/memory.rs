@@ -1,7 +1,7 @@
 //! The simulated memory. Values live in the registers themselves; the engine decides when each
 //! access happens.
 
-use locks_blocking::internal::{Learned, ring_bell, wait_for_bell};
+use locks_blocking::internal::{contend, ring_bell, wait_for_bell};
 use locks_primitives::{
     Bell, LockWord, Ordering, Rank, ReadModifyWrite, ReadWrite, Register, Relaxed, Spin, Value,
 };
@@ -65,11 +65,7 @@ unsafe impl<const PARKS: bool> ReadWrite for Simulated<PARKS> {
 
     fn contend(word: &LockWord, rank: Rank, mut attempt: impl FnMut() -> bool) -> bool {
         if PARKS {
-            return Learned::<Simulated>::contend(
-                word,
-                rank,
-                &mut attempt as &mut dyn FnMut() -> bool,
-            );
+            return contend::<Simulated>(word, rank, &mut attempt as &mut dyn FnMut() -> bool);
         }
         // These are the pauses of `Wait::compete`, which has no way to make simulated ones.
         (0..8).any(|round| {

@@ -225,12 +225,7 @@ impl<'a, L: Library> MutexRef<'a, L> {
 
     #[inline]
     fn wait_for_adaptive(self, limit: Limit<Park>) -> bool {
-        let is_shared_with_glibc = self.is_held_by_glibc();
-        let taken = self.observed(limit, || self.mutex.adaptive().lock_contended::<Park>(limit));
-        if taken && is_shared_with_glibc {
-            self.mutex.adaptive().always_swap::<Park>();
-        }
-        taken
+        self.observed(limit, || self.mutex.adaptive().lock_contended::<Park>(limit))
     }
 
     /// Code that was loaded with `RTLD_DEEPBIND` calls glibc's functions on our mutexes.
@@ -250,18 +245,28 @@ impl<'a, L: Library> MutexRef<'a, L> {
         if self.unlock_quickly() { 0 } else { self.unlock_unusual() }
     }
 
-    /// The part of [`unlock`](Self::unlock) that makes no call. If it gives false, that must follow.
+    /// [`unlock`](Self::unlock) for a normal mutex on the default lock. Otherwise it gives false, and
+    /// has done nothing.
     #[inline(always)]
     pub fn unlock_quickly(self) -> bool {
-        self.is_usual() && {
+        let is_usual = self.is_usual();
+        if is_usual {
             self.fields().owner.store(0, Relaxed);
-            self.mutex.adaptive().try_unlock_fast::<Park>()
+            if !self.mutex.adaptive().release::<Park>() {
+                self.note_over_unlock();
+            }
         }
+        is_usual
+    }
+
+    #[cold]
+    fn note_over_unlock(self) {
+        self.fields().users.fetch_or(OVER_UNLOCKED, Relaxed);
     }
 
     #[inline(never)]
     fn unlock_unusual(self) -> c_int {
-        self.release(|| _ = self.fields().users.fetch_or(OVER_UNLOCKED, Relaxed))
+        self.release(|| self.note_over_unlock())
     }
 
     #[inline(always)]
@@ -315,9 +320,6 @@ impl<'a, L: Library> MutexRef<'a, L> {
         match self.backend() {
             Backend::Glibc(mutex) => Some(wait(mutex.raw())),
             Backend::Ours(engine, _) if engine.shape() == Shape::Adaptive => {
-                if self.fields().owner.load(Relaxed) == thread_id() {
-                    self.mutex.adaptive().always_swap::<Park>();
-                }
                 self.count_absent(1);
                 let raw = std::ptr::from_ref(self.mutex).cast_mut().cast();
                 let code = cancel::with_cleanup(|| wait(raw), &|| self.count_absent(-1));
@@ -346,12 +348,6 @@ impl<'a, L: Library> MutexRef<'a, L> {
 impl<L: Library> Relockable for MutexRef<'_, L> {
     #[inline]
     fn give_up(&self) -> c_int {
-        if self.is_held_by_glibc()
-            && self.fields().owner.load(Relaxed) == thread_id()
-            && matches!(self.backend(), Backend::Ours(engine, _) if engine.shape() == Shape::Adaptive)
-        {
-            self.mutex.adaptive().always_swap::<Park>();
-        }
         self.count_absent(1);
         let code = self.release(|| ());
         match code {

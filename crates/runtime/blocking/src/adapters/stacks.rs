@@ -9,7 +9,7 @@ use super::barging::BargingMutex;
 use super::inflatable::{Inflatable, Pool};
 use super::timed::Timed;
 use super::{Seated, Seating, TimedLock};
-use crate::adaptive::{Adaptive, AdaptiveMutex, SelfHosted};
+use crate::mutex::{Adaptive, AdaptiveMutex, SelfHosted};
 use crate::os::Os;
 
 /// How the algorithm `A`, whose kind of ids this is, becomes a mutex that owns all its state.

@@ -4,12 +4,13 @@
 //! sleeps on a word of its own, and either finds the lock idle or is handed it by a holder. Unlocks
 //! alternate between handing over and running the exit protocol, so neither kind of waiter starves.
 
+use locks_policy::tuning::EPOCH;
 use locks_primitives::{Acquire, Break, Continue, Register, Relaxed, Release};
 
 use super::{TimedLock, UntimedLock};
-use crate::kernel::{ALL, Futex, Kernel, Sleep, Timer, Wake};
-use crate::os::{Limit, Os, expired};
-use crate::policy::{Backstop, Policy};
+use crate::kernel::{ALL, Futex, Kernel, Sleep, Timer};
+use crate::os::{Backstop, Limit, Os, expired};
+use crate::policy::Policy;
 
 /// Makes a [`TimedLock`] of an [`UntimedLock`].
 pub struct Timed<'a, L> {
@@ -94,9 +95,8 @@ impl<L> Timed<'_, L> {
         if !self.join::<M>(limit) {
             return false;
         }
-        let arrival = M::Policy::arrive(0);
-        // This outlives a round, but decides no access.
-        let mut backstop = Backstop::default();
+        let watched = (self.word.address(), || 0, || true);
+        let (arrival, backstop) = (M::Policy::arrive(&watched), Backstop::new::<M>(EPOCH));
         let taken = M::repeat(false, |lost: bool| {
             if self.leave::<M>(false) {
                 return Break(true);
@@ -105,13 +105,13 @@ impl<L> Timed<'_, L> {
             if taken || expired::<M>(limit) {
                 return Break(self.leave::<M>(true) || taken);
             }
-            let overdue = if M::Policy::is_overdue(&arrival, lost, || 0) { OVERDUE } else { 0 };
+            let overdue = if M::Policy::is_overdue(&watched, &arrival, lost) { OVERDUE } else { 0 };
             let asks = |word| (word & overdue != overdue).then_some(word | overdue);
             let seen = M::rmw(self.word, Relaxed, asks) | overdue;
             // An unlock looks at the word before it releases, so it can miss this sleeper.
-            let sleep = Sleep::until(limit).with(Timer::Needed(backstop.nanos(true))).on(JOINED);
-            if seen & OFFERED == 0 && M::Kernel::futex_wait(self.word, seen, sleep) == Wake::Timer {
-                backstop.expired();
+            let sleep = Sleep::until(limit).with(Timer::Needed(backstop.nanos::<M>())).on(JOINED);
+            if seen & OFFERED == 0 {
+                M::Kernel::futex_wait(self.word, seen, sleep);
             }
             Continue(true)
         });
@@ -151,12 +151,18 @@ impl<M: Os, L: UntimedLock<M>> TimedLock<M> for Timed<'_, L> {
             M::summarize(|| self.inner.lock());
             return true;
         }
-        self.try_lock() || self.wait::<M>(limit)
+        M::summarize(|| self.inner.try_lock()) || self.wait::<M>(limit)
     }
 
     #[inline]
     fn try_lock(&self) -> bool {
-        M::summarize(|| self.inner.try_lock())
+        let attempt = || M::summarize(|| self.inner.try_lock());
+        attempt() || {
+            // Orders the caller's writes before the look that fails, as glibc's try does: whoever
+            // holds the lock then sees them after its unlock.
+            M::fence();
+            attempt()
+        }
     }
 
     #[inline]

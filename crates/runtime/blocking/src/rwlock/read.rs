@@ -7,7 +7,6 @@ use locks_primitives::{Break, Continue, value_enum};
 use super::slots::Slot;
 use super::*;
 use crate::os::expired;
-use crate::policy::Contender;
 
 /// The greatest count.
 const MOST_READERS: i64 = (1 << 28) - 1;
@@ -211,7 +210,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         if M::summarize(|| self.own_mark().is_some()) {
             return self.attempt(0, 0).settled();
         }
-        let passes = M::summarize(is_counted) && !M::Policy::linger(|| !is_counted());
+        let passes = M::summarize(is_counted) && !linger::<M>(|| !is_counted());
         if passes { self.overrule(0).settled() } else { None }
     }
 
@@ -246,15 +245,13 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         if expired::<M>(limit) {
             return self.attempt(claim, if preference.stops_readers() { requests } else { 0 });
         }
-        let contender = if limit.is_some() { Contender::Hurried } else { Contender::Reader };
-        let competes = M::Policy::is_hammered(&self);
-        let admission = match competes {
-            true => M::Policy::compete(&self, contender, attempt),
-            false => M::Policy::spin_briefly(attempt),
-        };
+        if limit.is_none() {
+            M::Policy::stand_back(&self, &mut M::Policy::arrive(&self));
+        }
+        let admission = M::Policy::spin_briefly(attempt);
         admission.unwrap_or_else(|| {
             // Its history is apart from that of the spinning.
-            M::Policy::poll_or(self.lock.rows.address(), attempt, || {
+            M::Policy::poll_or(self.lock.rows.address(), time_left::<M>(limit), attempt, || {
                 M::summarize(|| _ = M::fetch_add(&self.lock.waiting_readers, 1, SeqCst));
                 let admission = self.wait_to_read(claim, requests, preference, limit);
                 M::summarize(|| self.stop_waiting_to_read());
@@ -270,9 +267,9 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         preference: Preference,
         limit: Limit<M>,
     ) -> Admission {
-        let arrival = M::Policy::arrive(self.passages());
+        let arrival = M::Policy::arrive(&self);
         // This outlives a round, but decides no access.
-        let mut backstop = Backstop::default();
+        let backstop = Backstop::new::<M>(200_000);
         let admission = M::repeat(false, |lost: bool| {
             if let Some(admission) = self.attempt(claim, requests).settled() {
                 return Break(admission);
@@ -287,15 +284,14 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
             let way = if !is_barred(state, claim, requests) {
                 return Continue(lost);
             } else if state & (WRITER | claim) != 0 {
-                if state & WRITER != 0 && M::Policy::is_overdue(&arrival, lost, || self.passages())
-                {
+                if state & WRITER != 0 && M::Policy::is_overdue(&self, &arrival, lost) {
                     marked |= READERS_TURN;
                 }
                 Some(None)
             } else {
                 self.way_given(state, preference)
             };
-            let sleep = |window| self.sleep((state, marked), READERS, window, limit, &mut backstop);
+            let sleep = |window| self.sleep((state, marked), READERS, window, limit, backstop);
             match way.and_then(sleep) {
                 Some(wake) => Continue(matches!(wake, Wake::Woken | Wake::Changed)),
                 None => self.overrule(claim).settled().map_or(Continue(true), Break),

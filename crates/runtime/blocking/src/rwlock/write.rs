@@ -4,7 +4,6 @@ use locks_primitives::{Break, Continue, Release};
 
 use super::*;
 use crate::os::expired;
-use crate::policy::Contender;
 
 /// The rows are forgotten once in so many epochs, so that writers stop looking at the slots of
 /// threads that no longer read. Each reader then has to write the lock once.
@@ -165,16 +164,15 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         let attempt = || self.enter(request).then_some(());
         if !expired::<M>(limit) {
             // A writer that is holding readers back must not stay away.
-            let contender = match M::summarize(|| self.state() & (PENDING | WRITER) == PENDING) {
-                true => Contender::Urgent,
-                false if limit.is_some() || request.upgrades => Contender::Hurried,
-                false => Contender::Newcomer,
-            };
-            if self.spin_to_write(contender, attempt) {
+            let holds_back = M::summarize(|| self.state() & (PENDING | WRITER) == PENDING);
+            if !holds_back && limit.is_none() && !request.upgrades {
+                M::Policy::stand_back(&self, &mut M::Policy::arrive(&self));
+            }
+            if M::Policy::spin_briefly(attempt).is_some() {
                 return true;
             }
             let rivals = M::summarize(|| M::read(&self.lock.waiting_writers, Relaxed));
-            let mut plan = M::Policy::plan(self.lock.home.address(), rivals);
+            let mut plan = M::Policy::plan(self.lock.home.address(), rivals, time_left::<M>(limit));
             let taken = M::Policy::poll(&mut plan, attempt).is_some() || self.wait(request, limit);
             M::Policy::finish(plan);
             return taken;
@@ -182,23 +180,15 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         self.wait(request, limit)
     }
 
-    #[inline(always)]
-    fn spin_to_write(self, contender: Contender, attempt: impl FnMut() -> Option<()>) -> bool {
-        match M::Policy::is_hammered(&self) {
-            true => M::Policy::compete(&self, contender, attempt).is_some(),
-            false => M::Policy::spin_briefly(attempt).is_some(),
-        }
-    }
-
     #[inline(never)]
     fn wait(self, newcomer: Request, limit: Limit<M>) -> bool {
         M::summarize(|| _ = M::fetch_add(&self.lock.waiting_writers, 1, SeqCst));
-        let arrival = M::Policy::arrive(self.passages());
+        let arrival = M::Policy::arrive(&self);
         // This outlives a round, but decides no access.
-        let mut backstop = Backstop::default();
+        let backstop = Backstop::new::<M>(200_000);
         let taken = M::repeat(0, |flags: u8| {
-            let is_overdue = flags & OVERDUE != 0
-                || M::Policy::is_overdue(&arrival, flags & LOST != 0, || self.passages());
+            let is_overdue =
+                flags & OVERDUE != 0 || M::Policy::is_overdue(&self, &arrival, flags & LOST != 0);
             let mut request = newcomer;
             if is_overdue {
                 request.asks |= URGENT;
@@ -208,7 +198,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
                 request.leaves = WRITERS_ASLEEP;
                 // With few cores, letting the readers in and draining them takes a time slice. So the
                 // writers that newcomers keep overtaking go one after another.
-                if is_overdue && M::Policy::is_overdue(&arrival, false, || self.passages()) {
+                if is_overdue && M::Policy::is_overdue(&self, &arrival, false) {
                     request.ends |= READERS_FIRST;
                     request.leaves |= PENDING | BATCH;
                 }
@@ -216,7 +206,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
             }
             let attempt = || self.enter(request).then_some(());
             if attempt().is_some()
-                || flags & OWES_WAKE != 0 && self.spin_to_write(Contender::Urgent, attempt)
+                || flags & OWES_WAKE != 0 && M::Policy::spin_briefly(attempt).is_some()
             {
                 return Break(true);
             }
@@ -230,7 +220,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
                 }
                 return Break(taken);
             }
-            let flags = M::summarize(|| self.sleep_once(request, flags, limit, &mut backstop));
+            let flags = M::summarize(|| self.sleep_once(request, flags, limit, backstop));
             Continue(flags | if is_overdue { OVERDUE } else { 0 })
         });
         M::Policy::depart(&arrival);
@@ -239,13 +229,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
     }
 
     /// Sleeps until what keeps the caller out may have gone. Gives its new flags.
-    fn sleep_once(
-        self,
-        request: Request,
-        flags: u8,
-        limit: Limit<M>,
-        backstop: &mut Backstop,
-    ) -> u8 {
+    fn sleep_once(self, request: Request, flags: u8, limit: Limit<M>, backstop: Backstop) -> u8 {
         let state = self.state();
         let mut marked = state | WRITERS_ASLEEP;
         let mut window = None;
@@ -282,7 +266,7 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
     }
 
     /// Sleeps until a mark has gone, or another thread has released the hold that it stood for.
-    fn await_marks(self, state: u64, request: Request, limit: Limit<M>, backstop: &mut Backstop) {
+    fn await_marks(self, state: u64, request: Request, limit: Limit<M>, backstop: Backstop) {
         let Some(slots) = self.slots() else { return };
         // So many marks stand for no hold, and nobody knows which. Otherwise any one will do.
         let released = (i64::from(request.upgrades) - count(state)) as u32;
@@ -291,13 +275,11 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
         let is_held =
             || M::summarize(watch) && M::summarize(|| count(self.state()) >= count(state));
         let has_left =
-            || !is_held() || M::Policy::linger(|| self.holds(state) <= request.upgrades.into());
-        let sleep = Sleep::until(limit).with(Timer::Needed(backstop.nanos(true)));
+            || !is_held() || linger::<M>(|| self.holds(state) <= request.upgrades.into());
+        let sleep = Sleep::until(limit).with(Timer::Needed(backstop.nanos::<M>()));
         if slots.bell().try_or_sleep_as::<M, ()>(sleep, || has_left().then_some(()))
             == Err(Wake::Timer)
-        {
-            backstop.expired();
-        }
+        {}
     }
 
     /// The writer for whom `URGENT` was set is not coming, and others may be giving way to it.
@@ -362,7 +344,13 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
             let swaps = match M::read(&self.lock.state, Relaxed) & (READERS_ASLEEP | WRITERS_ASLEEP)
             {
                 0 => (tally & SWAPS).saturating_sub(1),
-                _ => M::Policy::SWAPS_AFTER_A_SLEEPER.into(),
+                _ => {
+                    if M::COUNTS_PASSAGES {
+                        254
+                    } else {
+                        1
+                    }
+                }
             };
             M::write(&self.lock.tally, tally & !SWAPS | swaps, Relaxed);
         });

@@ -60,8 +60,8 @@ unsafe impl Play for SemaphoreScenario {
         let may_leave = self.one_may_leave && me == 1;
         let limit = if may_leave { D::deadline() } else { None };
         let wait = || match may_leave {
-            true => semaphore.wait::<M, D::Cancellation>(limit),
-            false => semaphore.wait::<M, NoCancellation>(limit),
+            true => semaphore.wait::<M, D::Cancellation>(limit, Some(|| false)),
+            false => semaphore.wait::<M, NoCancellation>(limit, Some(|| false)),
         };
         let has_unit = M::repeat((), |()| match wait() {
             Taken::Interrupted if !may_leave => Continue(()),

@@ -1,9 +1,7 @@
 //! Futexes, clocks and a waiting policy on loom.
 
 use locks_blocking::Os;
-use locks_blocking::internal::{
-    Contended, Contender, Futex, Kernel, Policy, Sleep, Timer, Waiter, Wake,
-};
+use locks_blocking::internal::{Contended, Futex, Kernel, Policy, Sleep, Timer, Waiter, Wake};
 use locks_primitives::{ReadModifyWrite, ReadWrite, Register, Relaxed, Shared, Value};
 
 use super::{EXECUTION, KERNEL, Loom, poll, slot};
@@ -76,35 +74,37 @@ impl Kernel for Loom {
 
 /// Polls once if the coins fall heads, and else never.
 impl Policy for Loom {
-    const SWAPS_AFTER_A_SLEEPER: u8 = 1;
-
     type Plan = ();
     /// The waiter's patience. Alarms are numbered in the order in which they are set.
     type Arrival = usize;
 
-    fn compete<R: Value>(
-        _: &impl Contended,
-        _: Contender,
-        attempt: impl FnMut() -> Option<R>,
+    fn is_light(_: &usize) -> bool {
+        Self::one_in(2)
+    }
+
+    fn spin<R: Value>(
+        _: &mut usize,
+        _: u64,
+        mut attempt: impl FnMut(bool) -> Option<R>,
     ) -> Option<R> {
-        <Self as Policy>::poll(&mut (), attempt)
+        Self::spin_briefly(|| attempt(true))
     }
 
-    fn linger(mut ready: impl FnMut() -> bool) -> bool {
-        Self::one_in(2) && ready()
+    fn spin_briefly<R: Value>(attempt: impl FnMut() -> Option<R>) -> Option<R> {
+        Self::one_in(2).then(attempt).flatten()
     }
 
-    fn plan(_: usize, _: u32) {}
+    fn plan(_: usize, _: u32, _: u64) {}
 
     fn polls((): &()) -> bool {
         Self::one_in(2)
     }
 
     fn poll<R: Value>((): &mut (), ready: impl FnMut() -> Option<R>) -> Option<R> {
-        Self::one_in(2).then(ready).flatten()
+        Self::spin_briefly(ready)
     }
 
-    fn arrive(_: u32) -> usize {
+    fn arrive(_: &impl Contended) -> usize {
         Self::patience()
     }
 
@@ -116,17 +116,17 @@ impl Policy for Loom {
         Self::stamp(arrival) < other
     }
 
-    fn is_overdue(arrival: &usize, _: bool, _: impl FnOnce() -> u32) -> bool {
+    fn is_overdue(_: &impl Contended, arrival: &usize, _: bool) -> bool {
         Self::expired(*arrival)
     }
 
     /// Only the first turn falls due.
     fn turn_is_due(next_turn: &Register<u32>) -> bool {
-        Self::read(next_turn, Relaxed) == 0
+        Self::read(next_turn, Relaxed) < 2
     }
 
     fn ration(next_turn: &Register<u32>, _: u64) {
-        Self::write(next_turn, 1, Relaxed);
+        Self::write(next_turn, 3, Relaxed);
     }
 }
 

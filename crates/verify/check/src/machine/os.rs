@@ -3,9 +3,7 @@
 use std::cell::Cell;
 
 use locks_blocking::Os;
-use locks_blocking::internal::{
-    Contended, Contender, Futex, Kernel, Policy, Sleep, Timer, Waiter, Wake,
-};
+use locks_blocking::internal::{Contended, Futex, Kernel, Policy, Sleep, Timer, Waiter, Wake};
 use locks_primitives::{ReadWrite, Register, Value};
 
 use super::kernel::{Call, TimerKind, WAKES};
@@ -111,27 +109,30 @@ fn perhaps<R: Value>(mut attempt: impl FnMut() -> Option<R>) -> Option<R> {
 }
 
 impl Policy for AnyPolicy {
-    const SWAPS_AFTER_A_SLEEPER: u8 = 1;
-
     /// Whether to poll, once that has been asked.
     type Plan = Cell<Option<bool>>;
     /// Whether the machine has been told of it. One that is never stamped needs no place in line.
     type Arrival = Cell<bool>;
 
-    fn compete<R: Value>(
-        _: &impl Contended,
-        contender: Contender,
-        attempt: impl FnMut() -> Option<R>,
+    fn is_light(_: &Cell<bool>) -> bool {
+        Model::one_in(2)
+    }
+
+    /// A waiter that has been stamped tries in its next round anyway.
+    fn spin<R: Value>(
+        is_in_line: &mut Cell<bool>,
+        _: u64,
+        mut attempt: impl FnMut(bool) -> Option<R>,
     ) -> Option<R> {
-        // A head tries in its next round anyway, and may do nothing before that.
-        if contender == Contender::Head { None } else { perhaps(attempt) }
+        // Of the two kinds of user, a light one can do all that a heavy one can, and more.
+        if is_in_line.get() { None } else { perhaps(|| attempt(true)) }
     }
 
-    fn linger(mut ready: impl FnMut() -> bool) -> bool {
-        Model::summarize(|| Model::one_in(2) && ready())
+    fn spin_briefly<R: Value>(attempt: impl FnMut() -> Option<R>) -> Option<R> {
+        perhaps(attempt)
     }
 
-    fn plan(_: usize, _: u32) -> Self::Plan {
+    fn plan(_: usize, _: u32, _: u64) -> Self::Plan {
         Cell::new(None)
     }
 
@@ -145,7 +146,7 @@ impl Policy for AnyPolicy {
         if plan.get() == Some(false) { None } else { perhaps(ready) }
     }
 
-    fn arrive(_: u32) -> Cell<bool> {
+    fn arrive(_: &impl Contended) -> Cell<bool> {
         Cell::new(false)
     }
 
@@ -164,7 +165,7 @@ impl Policy for AnyPolicy {
         other >= FIRST_STAMP && call(Call::CameBefore((other - FIRST_STAMP) as usize)) != 0
     }
 
-    fn is_overdue(_: &Cell<bool>, _: bool, _: impl FnOnce() -> u32) -> bool {
+    fn is_overdue(_: &impl Contended, _: &Cell<bool>, _: bool) -> bool {
         call(Call::IsOverdue) != 0
     }
 

@@ -13,7 +13,7 @@ use locks_check::companions::{
 use locks_primitives::Shared;
 
 use crate::fault::Fault;
-use crate::fault::Slip::{DropTimer, SkipUpdate, SkipWake, WeakenRelease};
+use crate::fault::Slip::{DropTimer, RealTime, SkipUpdate, SkipWake, WeakenRelease};
 use crate::scenario::{Cancellable, Scenario, Stage};
 use crate::thorough;
 
@@ -111,8 +111,9 @@ fn a_semaphore_loses_no_unit_and_no_wake_up() {
         three(in_a_burst, false).holds_with_store_buffers();
     }
     three(false, false).on_loom().unwrap();
-    three(false, false).catches(Fault(SkipWake, "posix_semaphore.rs", 0), StarvationFreedom);
-    let relaxed = Fault(WeakenRelease, "posix_semaphore.rs", 0);
+    three(false, false).catches(Fault(SkipWake, "semaphore/posix.rs", 0), StarvationFreedom);
+    Fault(RealTime, "semaphore/posix.rs", 0).plant(|| three(true, false).holds());
+    let relaxed = Fault(WeakenRelease, "semaphore/posix.rs", 0);
     assert!(relaxed.plant(|| three(false, false).on_loom()).is_err());
 }
 

@@ -6,7 +6,7 @@ use locks_check::Property::StarvationFreedom;
 use locks_primitives::{Acquire, Bell, Break, Continue, Register, Release, shared};
 
 use crate::fault::Fault;
-use crate::fault::Slip::{SkipUpdate, SkipWake, WeakenAcquire};
+use crate::fault::Slip::{DropTimer, RealTime, SkipUpdate, SkipWake, TrustTimer, WeakenAcquire};
 use crate::scenario::{Cancellable, Scenario, Stage};
 use crate::thorough;
 
@@ -46,9 +46,13 @@ enum Role {
     Cancelled,
     /// Begins a wait on a mutex that it does not hold.
     Refused,
+    /// Begins a wait and is gone, as a thread of its parent is to a forked child.
+    Vanish,
 }
 
-use Role::{Cancelled, Close, Collect, Consume, Impatient, Linger, Nudge, Produce, Refused, Relay};
+use Role::{
+    Cancelled, Close, Collect, Consume, Impatient, Linger, Nudge, Produce, Refused, Relay, Vanish,
+};
 
 /// Waits can end spuriously without end, and each may advance the sequence number. So that the
 /// search ends, a consumer that still finds no item after so many waits goes without.
@@ -158,6 +162,10 @@ impl Scenario for Roles {
                     condition.signal::<M>();
                 }
             }
+            Vanish => {
+                monitor.lock::<M>();
+                condition.wait::<M, NoCancellation>(None, || monitor.unlock::<M>() && M::exit());
+            }
             Refused => {
                 if condition.wait::<M, NoCancellation>(None, || false) != Waited::Refused {
                     M::fail("waits on a mutex that it could not unlock");
@@ -192,6 +200,19 @@ fn a_waiter_that_leaves_uses_up_no_signal() {
     Roles(&[Produce(1), Consume, Impatient]).on_loom().unwrap();
 }
 
+/// A signal that passes over a sleeper leaves it with a timer.
+#[test]
+fn a_poller_that_is_gone_swallows_no_signal() {
+    let orphaned = Roles(&[Produce(1), Consume, Vanish]);
+    Fault(TrustTimer, "condvar/posix.rs", 0).plant(|| orphaned.holds());
+    orphaned.catches(Fault(DropTimer, "condvar/posix.rs", 0), StarvationFreedom);
+}
+
+#[test]
+fn no_signal_is_lost_beside_a_real_time_waiter() {
+    Fault(RealTime, "condvar/posix.rs", 0).plant(|| Roles(&[Produce(2), Consume, Consume]).holds());
+}
+
 /// The signal's wake is still on its way at the broadcast, and goes to a waiter of higher priority.
 #[test]
 fn a_later_waiter_cannot_keep_an_earlier_one_asleep() {
@@ -209,10 +230,10 @@ fn the_variable_may_be_destroyed_and_freed_right_after_a_broadcast() {
 #[test]
 fn faults_are_caught() {
     let (pair, closing) = (Roles(&[Produce(1), Consume]), Roles(&[Close, Consume]));
-    pair.catches(Fault(SkipWake, "condition.rs", 0), StarvationFreedom);
+    pair.catches(Fault(SkipWake, "condvar/posix.rs", 0), StarvationFreedom);
     // A waiter does not count itself out.
-    closing.catches(Fault(SkipUpdate, "src/condition.rs", 0), StarvationFreedom);
+    closing.catches(Fault(SkipUpdate, "condvar/posix.rs", 0), StarvationFreedom);
     // The destroyer does not acquire, so a waiter's last access races with the free.
     closing.on_loom().unwrap();
-    assert!(Fault(WeakenAcquire, "src/condition.rs", 0).plant(|| closing.on_loom()).is_err());
+    assert!(Fault(WeakenAcquire, "condvar/posix.rs", 0).plant(|| closing.on_loom()).is_err());
 }

@@ -21,6 +21,10 @@ pub enum Slip {
     SkipWrite,
     /// A sleep has no timer.
     DropTimer,
+    /// No fault: a timer that is there for a stalled thread is sure to run out.
+    TrustTimer,
+    /// No fault: process 1 has a real-time priority.
+    RealTime,
     /// A swap or an addition only reads.
     SkipUpdate,
 }
@@ -172,13 +176,23 @@ impl<M: Os> Kernel for Faulty<M> {
 
     #[track_caller]
     fn futex_wait<V: Value>(word: &Register<V>, is: u32, sleep: Sleep<Self::Deadline>) -> Wake {
-        let is_dropped = sleep.timer != Timer::None && slips(Slip::DropTimer);
-        M::Kernel::futex_wait(word, is, if is_dropped { sleep.with(Timer::None) } else { sleep })
+        let timer = match sleep.timer {
+            Timer::None => Timer::None,
+            _ if slips(Slip::DropTimer) => Timer::None,
+            Timer::Rescue(nanos) if slips(Slip::TrustTimer) => Timer::Needed(nanos),
+            timer => timer,
+        };
+        M::Kernel::futex_wait(word, is, sleep.with(timer))
     }
 
     #[track_caller]
     fn futex_wake(futex: Futex, most: u32, bits: u32) -> u32 {
         if slips(Slip::SkipWake) { 0 } else { M::Kernel::futex_wake(futex, most, bits) }
+    }
+
+    #[track_caller]
+    fn ask_is_real_time() -> bool {
+        slips(Slip::RealTime) && Self::thread() == 2
     }
 
     fn thread() -> usize {

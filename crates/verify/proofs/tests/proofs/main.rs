@@ -7,6 +7,7 @@ mod algorithms;
 mod companions;
 mod condition;
 mod fault;
+mod gate;
 mod loom_memory;
 mod mutexes;
 mod pairs;

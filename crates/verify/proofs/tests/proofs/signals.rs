@@ -2,7 +2,7 @@
 
 use locks_blocking::internal::{EventCount, OrderedCondition, Permits, Timer};
 use locks_check::Memory;
-use locks_check::Property::{SafeExecution, StarvationFreedom};
+use locks_check::Property::StarvationFreedom;
 use locks_primitives::{
     AcqRel, Acquire, Bell, Break, Continue, Register, Relaxed, Release, shared,
 };
@@ -65,7 +65,11 @@ fn permits_are_neither_lost_nor_made() {
         Sharing(permits).holds();
         Sharing(permits).on_loom().unwrap();
     }
-    Sharing(2).catches(Fault(SkipWrite, "semaphore.rs", 0), SafeExecution);
+    // A waiter and a release miss each other.
+    for place in [0, 1] {
+        let fault = Fault(DropFence, "semaphore/ordered.rs", place);
+        assert!(fault.plant(|| Sharing(1).on_loom()).is_err());
+    }
 }
 
 /// A notifier, and two waiters of which the first has a deadline. Once the second has joined, the
@@ -110,7 +114,7 @@ fn an_ordered_condition_counts_exactly_whom_it_wakes() {
         Notifying(most).on_loom().unwrap();
     }
     Notifying(2).holds_with_store_buffers();
-    Notifying(2).catches(Fault(SkipWrite, "condvar.rs", 0), StarvationFreedom);
+    Notifying(2).catches(Fault(SkipWrite, "condvar/ordered.rs", 0), StarvationFreedom);
     // Without its release, the guard leaves the queue open to races.
     assert!(Fault(WeakenRelease, "wait_queue.rs", 1).plant(|| Notifying(2).on_loom()).is_err());
 }

@@ -3,12 +3,19 @@
 //! A waiter notes the *sequence number*, and waits for it to change. Each signal advances it, which
 //! releases every waiter that is not asleep, and then wakes a sleeper unless a *poller* is there to
 //! take the signal. So waits can end spuriously, and a busy pool makes no system call.
+//!
+//! A poller is no proof that anybody will run: it may be suspended, or gone with a fork. So a signal
+//! passes over sleepers only if each is *dozing*, which is sleeping with a timer. Waiters doze only
+//! while pollers are taking the signals, so an idle process sets no timer.
 
+use std::cell::Cell;
+
+use locks_policy::tuning::{EPOCH, SLICE, TURN};
 use locks_primitives::{Acquire, Break, Continue, Register, Relaxed, Release, shared, value_enum};
 
 use crate::kernel::{ALL, Futex, Kernel, Sleep, Timer, Wake};
-use crate::os::{Cancellation, Limit, Os};
-use crate::policy::{Backstop, Policy};
+use crate::os::{Backstop, Cancellation, Limit, Os, expired, time_left};
+use crate::policy::Policy;
 
 shared! {
     /// The state of a condition variable.
@@ -17,19 +24,20 @@ shared! {
         /// |--------|--------------|-------------------------------------------------------------|
         /// | 0, 63  | `TAGS`       | The caller's own.                                           |
         /// | 1      | `DESTROYING` | Somebody waits for the last user to leave.                  |
-        /// | 2      | `PASSED_OVER`| A poller took the last signal though others slept.          |
-        /// | 3      | `REAL_TIME`  | A sleeper has such a priority, and is never passed over.    |
+        /// | 2      | `POLLED`     | The last signal found a poller beside the sleepers.         |
+        /// | 3      | `REAL_TIME`  | A sleeper has such a priority, so nobody polls or dozes.    |
         /// | 4      | `BROADCAST`  | The last signal was one, so the next may be of use to all.  |
         /// | 5..32  | sequence     | With the bits below it, the futex.                          |
         /// | 32..38 | sleepers     | No fewer than those who need a wake. Full, it means many.   |
         /// | 38..41 | pollers      | No more than those who will see the next signal unwoken.    |
-        /// | 41..63 | users        | The threads that may still touch the variable.              |
+        /// | 41..47 | attentive    | No more than the users that poll or doze, or have done.     |
+        /// | 47..63 | users        | The threads that may still touch the variable.              |
         pub state: Register<u64>,
     }
 }
 
 const DESTROYING: u64 = 1 << 1;
-const PASSED_OVER: u64 = 1 << 2;
+const POLLED: u64 = 1 << 2;
 const REAL_TIME: u64 = 1 << 3;
 const BROADCAST: u64 = 1 << 4;
 
@@ -43,8 +51,8 @@ struct Field {
 const SEQUENCE: Field = Field { shift: 5, most: (1 << 27) - 1 };
 const SLEEPERS: Field = Field { shift: 32, most: 63 };
 const POLLERS: Field = Field { shift: 38, most: 7 };
-/// Linux has fewer threads than this.
-const USERS: Field = Field { shift: 41, most: (1 << 22) - 1 };
+const ATTENTIVE: Field = Field { shift: 41, most: 63 };
+const USERS: Field = Field { shift: 47, most: (1 << 16) - 1 };
 
 impl Field {
     #[inline]
@@ -64,12 +72,17 @@ impl Field {
     }
 }
 
-/// One signal in so many wakes a sleeper even past a poller, so that none is passed over for ever.
-const WAKE_EVERY: u64 = 256;
-
 /// The futex bits of the waiters, and of a thread that destroys the variable.
 const WAITERS: u32 = 1;
 const DESTROYER: u32 = 2;
+
+// How a waiter is counted, besides as a user.
+/// Among the pollers, and otherwise among the sleepers.
+const POLLS: u64 = 1;
+/// Among the attentive.
+const ATTENDS: u64 = 2;
+/// Not at all, as the count of users is full.
+const LEFT_OUT: u64 = 4;
 
 value_enum! {
     /// How a wait ended.
@@ -95,7 +108,7 @@ fn less_a_sleeper(state: u64) -> u64 {
 #[inline]
 fn advanced(state: u64) -> u64 {
     let state = SEQUENCE.set(state, (SEQUENCE.of(state) + 1) & SEQUENCE.most);
-    POLLERS.set(state, 0) & !(PASSED_OVER | BROADCAST)
+    POLLERS.set(state, 0) & !(POLLED | BROADCAST)
 }
 
 #[inline]
@@ -106,8 +119,21 @@ fn has_waiters(state: u64) -> bool {
 /// Whether a signal in this state must wake a sleeper.
 #[inline]
 fn must_wake(state: u64) -> bool {
-    let is_due = state & REAL_TIME != 0 || SEQUENCE.of(state) % WAKE_EVERY == WAKE_EVERY - 1;
-    SLEEPERS.of(state) != 0 && (POLLERS.of(state) == 0 || is_due)
+    SLEEPERS.of(state) != 0 && (POLLERS.of(state) == 0 || ATTENTIVE.of(state) < USERS.of(state))
+}
+
+/// How a waiter that finds this state is counted.
+#[inline]
+fn role(state: u64, polls: bool) -> u64 {
+    let is_alone = USERS.of(state) == 0;
+    if USERS.of(state) == USERS.most {
+        return LEFT_OUT;
+    } else if state & REAL_TIME != 0 && !is_alone {
+        return 0;
+    }
+    let polls = polls && POLLERS.of(state) < POLLERS.most;
+    let attends = (polls || state & POLLED != 0) && ATTENTIVE.of(state) < ATTENTIVE.most;
+    u64::from(polls) * POLLS + u64::from(attends) * ATTENDS
 }
 
 impl Condition {
@@ -126,94 +152,144 @@ impl Condition {
             let state = M::read(&self.state, Relaxed);
             if state & BROADCAST == 0 { POLLERS.of(state) as u32 } else { 0 }
         });
-        let mut plan = M::Policy::plan(self.state.address(), rivals);
+        let mut plan = M::Policy::plan(self.state.address(), rivals, time_left::<M>(limit));
         let entered = self.enter::<M>(M::Policy::polls(&plan));
-        let (sequence, is_poller) = (entered >> 1, entered & 1 != 0);
+        let (sequence, role) = (entered >> 3, entered & 7);
+        if role == LEFT_OUT {
+            return Self::wait_uncounted::<M>(limit, unlock);
+        }
+        let attends = Cell::new(role & ATTENDS != 0);
+        let abandon = || self.abandon::<M>(sequence, attends.get());
         if !unlock() {
-            self.abandon::<M>(sequence);
+            abandon();
             return Waited::Refused;
         }
         let wait = || {
-            let signalled =
-                || (SEQUENCE.of(M::read(&self.state, Relaxed)) != sequence).then_some(());
-            if M::Policy::poll(&mut plan, signalled).is_some()
-                || is_poller && !self.stop_polling::<M>(sequence)
+            // It gives false if the caller must sleep, to queue behind a higher priority.
+            let signalled = || {
+                let state = M::read(&self.state, Relaxed);
+                let is_signalled = SEQUENCE.of(state) != sequence;
+                (is_signalled || state & REAL_TIME != 0).then_some(is_signalled)
+            };
+            if M::Policy::poll(&mut plan, signalled) == Some(true)
+                || role & POLLS != 0 && !self.stop_polling::<M>(sequence)
             {
                 return Waited::Signalled;
             }
-            self.sleep::<M, C>(sequence, limit)
+            let is_real_time = M::Kernel::ask_is_real_time();
+            if attends.get()
+                && !is_real_time
+                && let Some(waited) = self.sleep::<M, C>(sequence, limit, true)
+            {
+                return waited;
+            }
+            if !self.settle_down::<M>(sequence, attends.get(), is_real_time) {
+                return Waited::Signalled;
+            }
+            attends.set(false);
+            self.sleep::<M, C>(sequence, limit, false).unwrap_or(Waited::Signalled)
         };
-        let waited = C::guard(wait, &|| self.abandon::<M>(sequence));
-        self.leave::<M>();
+        let waited = C::guard(wait, &abandon);
+        self.leave::<M>(attends.get());
         M::Policy::finish(plan);
         waited
     }
 
-    /// Gives the sequence number, and below it a bit that says whether the caller counts as a poller.
-    /// It does this before it unlocks, so whoever locks the mutex next sees it.
+    /// A wait may end spuriously, so one for which there is no room only naps.
+    #[cold]
+    fn wait_uncounted<M: Os>(limit: Limit<M>, unlock: impl FnOnce() -> bool) -> Waited {
+        if !unlock() {
+            return Waited::Refused;
+        }
+        M::Kernel::nap(time_left::<M>(limit).min(64 * SLICE));
+        if expired::<M>(limit) { Waited::TimedOut } else { Waited::Signalled }
+    }
+
+    /// Gives the sequence number, and below it the caller's role. It does this before it unlocks, so
+    /// whoever locks the mutex next sees it.
     #[inline]
     fn enter<M: Os>(&self, polls: bool) -> u64 {
-        let real_time = if !polls && M::Kernel::is_real_time() { REAL_TIME } else { 0 };
-        let is_poller = |state| polls && POLLERS.of(state) < POLLERS.most;
         M::summarize(|| {
             let before = M::rmw(&self.state, Relaxed, |state| {
-                let counted = if is_poller(state) { POLLERS } else { SLEEPERS };
+                let role = role(state, polls);
                 let state = match USERS.of(state) {
-                    0 => SLEEPERS.set(state, 0) & !(PASSED_OVER | REAL_TIME),
+                    0 => SLEEPERS.set(state, 0) & !REAL_TIME,
                     users => SLEEPERS.set(state, SLEEPERS.of(state).min(users)),
                 };
-                Some(counted.add(USERS.add(state, 1), 1) | real_time)
+                let state = if role & POLLS != 0 { POLLERS } else { SLEEPERS }.add(state, 1);
+                let state = ATTENTIVE.add(USERS.add(state, 1), (role & ATTENDS != 0).into());
+                (role != LEFT_OUT).then_some(state)
             });
-            if !is_poller(before) && USERS.of(before) != 0 && before & PASSED_OVER != 0 {
-                self.make_up::<M>();
-            }
-            SEQUENCE.of(before) << 1 | u64::from(is_poller(before))
+            SEQUENCE.of(before) << 3 | role(before, polls)
         })
     }
 
     /// Turns a poller into a sleeper, or gives false if a signal has come.
+    ///
+    /// If the variable is falling quiet, a sleeper gets the wake that the last signal skipped. Some
+    /// programs signal waiters that want different things, and count on the longest being woken.
     fn stop_polling<M: Os>(&self, sequence: u64) -> bool {
+        let is_quiet = |state| POLLERS.of(state) <= 1 && state & POLLED != 0;
         M::summarize(|| {
             let before = M::rmw(&self.state, Relaxed, |state| {
-                (SEQUENCE.of(state) == sequence).then(|| SLEEPERS.add(POLLERS.add(state, -1), 1))
+                let asleep = SLEEPERS.add(POLLERS.add(state, -1), 1);
+                (SEQUENCE.of(state) == sequence).then_some(if is_quiet(state) {
+                    asleep & !POLLED
+                } else {
+                    asleep
+                })
             });
             let is_waiting = SEQUENCE.of(before) == sequence;
-            if is_waiting && before & PASSED_OVER != 0 {
-                self.make_up::<M>();
+            if is_waiting && is_quiet(before) {
+                M::Kernel::futex_wake(Futex::of(&self.state), 1, WAITERS);
             }
             is_waiting
         })
     }
 
-    /// Gives a sleeper the wake that the last signal skipped, before the variable falls quiet. Some
-    /// programs signal waiters that want different things, and count on the longest being woken.
-    #[cold]
-    fn make_up<M: Os>(&self) {
-        let cleared = |state| (state & PASSED_OVER != 0).then_some(state & !PASSED_OVER);
-        if M::summarize(|| M::rmw(&self.state, Relaxed, cleared) & PASSED_OVER != 0) {
-            M::Kernel::futex_wake(Futex::of(&self.state), 1, WAITERS);
-        }
+    /// Makes the caller a sleeper that no signal passes over, or gives false if one has come.
+    #[inline]
+    fn settle_down<M: Os>(&self, sequence: u64, attends: bool, is_real_time: bool) -> bool {
+        let real_time = if is_real_time { REAL_TIME } else { 0 };
+        let settled = |state| ATTENTIVE.add(state, -i64::from(attends)) & !POLLED | real_time;
+        let is_waiting = |state| SEQUENCE.of(state) == sequence;
+        !attends && !is_real_time
+            || M::summarize(|| {
+                is_waiting(M::rmw(&self.state, Relaxed, |s| is_waiting(s).then(|| settled(s))))
+            })
     }
 
-    fn sleep<M: Os, C: Cancellation>(&self, sequence: u64, limit: Limit<M>) -> Waited {
+    /// Gives nothing if the caller `dozes` and the variable is quiet.
+    fn sleep<M: Os, C: Cancellation>(
+        &self,
+        sequence: u64,
+        limit: Limit<M>,
+        dozes: bool,
+    ) -> Option<Waited> {
         M::repeat((), |()| {
             let state = M::read(&self.state, Relaxed);
             if SEQUENCE.of(state) != sequence {
-                return Break(Waited::Signalled);
+                return Break(Some(Waited::Signalled));
+            } else if dozes && state & POLLED == 0 && POLLERS.of(state) == 0 {
+                return Break(None);
             }
-            let sleep = Sleep::until(limit).on(WAITERS);
+            // The more there are, the longer each dozes, so that their timers take little time.
+            let doze = Timer::Rescue(2 * SLICE + TURN * USERS.of(state));
+            let sleep =
+                Sleep::until(limit).with(if dozes { doze } else { Timer::None }).on(WAITERS);
             match C::allow(|| M::Kernel::futex_wait(&self.state, state as u32, sleep)) {
                 Wake::Woken => {
                     self.return_stolen_wake::<M>(sequence);
-                    Break(Waited::Signalled)
+                    Break(Some(Waited::Signalled))
                 }
                 Wake::TimedOut => {
                     // After a signal, the count may have been lowered for this sleeper already.
                     let unsignalled = |state| SEQUENCE.of(state) == sequence;
                     M::rmw(&self.state, Relaxed, |s| unsignalled(s).then(|| less_a_sleeper(s)));
-                    Break(Waited::TimedOut)
+                    Break(Some(Waited::TimedOut))
                 }
-                _ => Continue(()),
+                Wake::Timer => Break(None),
+                Wake::Changed | Wake::Interrupted => Continue(()),
             }
         })
     }
@@ -230,7 +306,7 @@ impl Condition {
 
     /// Leaves from any point of a wait, and passes on a signal that the caller may have taken.
     #[cold]
-    fn abandon<M: Os>(&self, sequence: u64) {
+    fn abandon<M: Os>(&self, sequence: u64, attends: bool) {
         let signalled = M::summarize(|| {
             // Counting pollers as sleepers costs no more than a wake for nobody.
             let demoted = |s| POLLERS.set(SLEEPERS.add(s, POLLERS.of(s) as i64), 0);
@@ -239,15 +315,16 @@ impl Condition {
         if signalled {
             self.signal::<M>();
         }
-        self.leave::<M>();
+        self.leave::<M>(attends);
     }
 
     /// The caller's last access.
     #[inline]
-    fn leave<M: Os>(&self) {
+    fn leave<M: Os>(&self, attends: bool) {
         let futex = Futex::of(&self.state);
         M::summarize(|| {
-            let before = M::fetch_add(&self.state, -1 << USERS.shift, Release);
+            let counts = 1 << USERS.shift | i64::from(attends) << ATTENTIVE.shift;
+            let before = M::fetch_add(&self.state, -counts, Release);
             if before & DESTROYING != 0 && USERS.of(before) == 1 {
                 M::Kernel::futex_wake(futex, ALL, DESTROYER);
             }
@@ -275,11 +352,14 @@ impl Condition {
     fn notify<M: Os>(&self, most: u32) {
         let futex = Futex::of(&self.state);
         let wakes = |state| if most == ALL { SLEEPERS.of(state) != 0 } else { must_wake(state) };
-        let signalled = |state| match (wakes(state), most) {
-            (_, ALL) => SLEEPERS.set(advanced(state), 0) | BROADCAST,
-            (true, _) => less_a_sleeper(advanced(state)),
-            (false, _) if SLEEPERS.of(state) != 0 => advanced(state) | PASSED_OVER,
-            (false, _) => advanced(state),
+        let signalled = |state| {
+            let is_polled = SLEEPERS.of(state) != 0 && POLLERS.of(state) != 0;
+            let after = advanced(state) | if is_polled { POLLED } else { 0 };
+            match most {
+                ALL => SLEEPERS.set(advanced(state), 0) | BROADCAST,
+                _ if wakes(state) => less_a_sleeper(after),
+                _ => after,
+            }
         };
         M::summarize(|| {
             let before = M::rmw(&self.state, Release, |s| has_waiters(s).then(|| signalled(s)));
@@ -295,17 +375,15 @@ impl Condition {
         if M::summarize(|| is_unused(M::read(&self.state, Acquire))) {
             return;
         }
-        // This outlives a round, but decides no access.
-        let mut backstop = Backstop::default();
+        let backstop = Backstop::new::<M>(EPOCH);
         M::repeat((), |()| {
             let state = M::rmw(&self.state, Acquire, |s| (!is_unused(s)).then_some(s | DESTROYING));
             if is_unused(state) {
                 return Break(());
             }
             // The users are not counted in the futex, so the last one's wake can come too early.
-            let sleep = Sleep::until(None).with(Timer::Needed(backstop.nanos(true))).on(DESTROYER);
+            let sleep = Sleep::until(None).with(Timer::Needed(backstop.nanos::<M>())).on(DESTROYER);
             M::Kernel::futex_wait(&self.state, (state | DESTROYING) as u32, sleep);
-            backstop.expired();
             Continue(())
         });
     }

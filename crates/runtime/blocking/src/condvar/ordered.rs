@@ -51,7 +51,8 @@ impl OrderedCondition {
     #[inline(never)]
     fn notify_queued<M: Os>(&self, most: usize) -> usize {
         let chosen = self.queue.with::<M, _>(|queue| {
-            let chosen = queue.claim(most);
+            let mut places = 0..most;
+            let chosen = queue.claim_while(|| places.next().is_some());
             if queue.is_empty() {
                 M::write(&self.mutex, 0, Relaxed);
             }

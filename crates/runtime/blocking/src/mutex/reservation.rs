@@ -1,12 +1,17 @@
 //! The default lock's fairness: a reservation that lapses. It has no bearing on exclusion.
 //!
 //! ```text
-//!          an overdue waiter claims           the ration allows a turn
-//!   OPEN ─────────────────────────▶ CLAIMED ───────────────────────────▶ RESERVED
-//!    ▲                        (an older waiter takes over either)            │
-//!    └────── the claimant takes the mutex, leaves, or lets its window pass ──┘
+//!          an overdue waiter         the ration              the claimant wakes, and
+//!          claims                    allows a turn           has been overtaken again
+//!   OPEN ─────────────▶ CLAIMED ─────────────────▶ RESERVED ─────────────────────────▶ STRICT
+//!    ▲              (an older waiter takes over any of the three)   │                     │
+//!    └────── the claimant takes the mutex, leaves, or lets its window pass ───────────────┘
 //! ```
+//!
+//! Heavy users give way to a reservation, and light ones only once it is strict. So a claimant that
+//! cannot get a core costs light users nothing, and they still cannot starve one that can.
 
+use locks_policy::tuning::{EPOCH, TURN};
 use locks_primitives::{Register, Relaxed, shared};
 
 use crate::kernel::{ALL, Futex, Kernel, Sleep, Timer, Wake};
@@ -15,43 +20,44 @@ use crate::policy::Policy;
 
 shared! {
     /// Whose turn is next.
-    pub struct Turn {
-        /// When the next reservation may be made, in the policy's own terms. Any value is harmless,
-        /// so in a pthread mutex it lies where glibc's own code may write its count of spins.
+    pub struct Reservation {
+        /// When the next reservation may be made, in the policy's own terms, which keep the lowest
+        /// bit set. That bit says that somebody has slept since a fair unlock last found nobody.
+        /// Any value is harmless, so in a pthread mutex it lies where glibc may count its spins.
         next_turn: Register<u32>,
         /// Zero if nobody has claimed it. Those who give way sleep on this word.
         ///
         /// | Bits  | Meaning                                                   |
         /// |-------|-----------------------------------------------------------|
-        /// | 0     | `RESERVED`: the others stay out.                          |
-        /// | 1..4  | The level of the window, for which they do.               |
+        /// | 0     | `RESERVED`: heavy users stay out.                         |
+        /// | 1     | `STRICT`: so do light ones.                               |
+        /// | 2..4  | The level of the window, for which they do.               |
         /// | 4..32 | The stamp of the claimant's arrival, or `ANY_SLEEPER`.    |
         claim: Register<u32>,
     }
 }
 
 const RESERVED: u32 = 1;
-const LEVEL_SHIFT: u32 = 1;
+const STRICT: u32 = 2;
+const LEVEL_SHIFT: u32 = 2;
 const STAMP_SHIFT: u32 = 4;
 const ANY_SLEEPER: u32 = 1;
 
 /// The low bits that a fair unlock leaves. It was asked for, so its window is long: about 200 ms.
-const OFFERED: u32 = 5 << LEVEL_SHIFT | RESERVED;
+const OFFERED: u32 = 3 << LEVEL_SHIFT | STRICT | RESERVED;
 /// The whole claim that it leaves if there was none.
 const OFFER: u32 = ANY_SLEEPER << STAMP_SHIFT | OFFERED;
 
 /// The futex bit that, among the mutex's sleepers, only claimants have.
 pub const CLAIMANTS: u32 = 1;
 
-/// The nanoseconds between turns. Without a ration, a crowd of overdue threads becomes a convoy.
-const BETWEEN_TURNS: u64 = 1_000_000;
 /// A missed turn is followed by this many windows without one, which bounds what a slow or dead
 /// claimant costs the others.
 const WINDOWS_AFTER_A_LAPSE: u64 = 20;
 
 /// 0.2, 0.8 and 3.2 ms for a claimant's three levels.
 fn window(claim: u32) -> u64 {
-    200_000 << (2 * (claim >> LEVEL_SHIFT & 7))
+    if is_offered(claim) { EPOCH << 10 } else { EPOCH << (2 * (claim >> LEVEL_SHIFT & 3)) }
 }
 
 #[inline]
@@ -59,13 +65,9 @@ fn is_offered(claim: u32) -> bool {
     claim % (1 << STAMP_SHIFT) == OFFERED
 }
 
-fn offered(claim: u32) -> u32 {
-    claim >> STAMP_SHIFT << STAMP_SHIFT | OFFERED
-}
-
-impl Turn {
+impl Reservation {
     #[inline]
-    pub fn is_reserved<M: Os>(&self) -> bool {
+    pub fn is_made<M: Os>(&self) -> bool {
         M::summarize(|| M::read(&self.claim, Relaxed) & RESERVED != 0)
     }
 
@@ -81,35 +83,39 @@ impl Turn {
 
     /// Whether the waiter with this stamp, or with zero a newcomer, may take the mutex.
     #[inline]
-    pub fn admits<M: Os>(&self, stamp: u32, has_slept: bool) -> bool {
+    pub fn admits<M: Os>(&self, stamp: u32, has_slept: bool, is_light: impl Fn() -> bool) -> bool {
         M::summarize(|| {
             let claim = M::read(&self.claim, Relaxed);
-            claim & RESERVED == 0 || claim >> STAMP_SHIFT == stamp || claim == OFFER && has_slept
+            claim & RESERVED == 0
+                || claim >> STAMP_SHIFT == stamp
+                || claim == OFFER && has_slept
+                || claim & STRICT == 0 && is_light()
         })
     }
 
     /// Claims the turn unless an older waiter has, and reserves it for either if one is due. A
     /// claimant may be asleep or gone, so it cannot be left to do that itself.
-    ///
-    /// `level` is that of the caller's next window, which grows with each of its claims.
-    pub fn claim<M: Os>(&self, arrival: &mut <M::Policy as Policy>::Arrival, level: &mut u32) {
-        let mine = M::Policy::stamp(arrival) << STAMP_SHIFT | *level << LEVEL_SHIFT;
+    pub fn claim<M: Os>(&self, arrival: &mut <M::Policy as Policy>::Arrival) {
+        let stamp = M::Policy::stamp(arrival);
         let is_first = |arrival: &_, seen| {
             seen == 0 || seen == OFFER || M::Policy::came_before(arrival, seen >> STAMP_SHIFT)
         };
+        let mine = stamp << STAMP_SHIFT | M::Policy::window(arrival) << LEVEL_SHIFT;
         M::summarize(|| {
             // It must not give up after a failure, or younger waiters could get in before each try.
             let seen = M::rmw(&self.claim, Relaxed, |seen| {
                 let claim = match is_first(arrival, seen) {
-                    true if is_offered(seen) => offered(mine),
-                    true => mine | seen & RESERVED,
+                    true if is_offered(seen) => stamp << STAMP_SHIFT | OFFERED,
+                    true => mine | seen & (RESERVED | STRICT),
+                    false if seen >> STAMP_SHIFT == stamp && seen & RESERVED != 0 => seen | STRICT,
                     false => seen,
                 };
+                // Without a ration, a crowd of overdue threads would become a convoy.
                 let is_due = claim & RESERVED == 0 && M::Policy::turn_is_due(&self.next_turn);
                 Some(if is_due { claim | RESERVED } else { claim }).filter(|&claim| claim != seen)
             });
             if is_first(arrival, seen) {
-                *level = M::Policy::next_window(arrival);
+                M::Policy::widen_window(arrival);
             }
         });
     }
@@ -130,7 +136,9 @@ impl Turn {
             let has_lapsed = matches!(wake, Wake::Timer | Wake::Interrupted);
             if has_lapsed {
                 let window = window(if is_offered(seen) { 0 } else { seen });
-                self.end::<M>(seen, WINDOWS_AFTER_A_LAPSE * window);
+                if M::compare_and_swap(&self.claim, seen, 0, Relaxed).is_ok() {
+                    self.ended::<M>(seen, WINDOWS_AFTER_A_LAPSE * window);
+                }
             }
             has_lapsed
         })
@@ -143,25 +151,34 @@ impl Turn {
         M::summarize(|| {
             let seen = M::rmw(&self.claim, Relaxed, |seen| is_mine(seen).then_some(0));
             if is_mine(seen) {
-                self.ended::<M>(seen, BETWEEN_TURNS);
+                self.ended::<M>(seen, TURN);
             }
         });
+    }
+
+    /// Notes that the caller, who has marked the word, is about to sleep.
+    pub fn note_sleeper<M: Os>(&self) {
+        M::summarize(|| {
+            _ = M::rmw(&self.next_turn, Relaxed, |seen| (seen & 1 == 0).then_some(seen | 1))
+        });
+    }
+
+    /// Whether somebody may be asleep. The word does not tell while a woken waiter is on its way.
+    #[inline]
+    pub fn may_have_sleepers<M: Os>(&self) -> bool {
+        M::summarize(|| M::read(&self.next_turn, Relaxed) & 1 != 0)
     }
 
     /// Reserves the mutex for the claimant. If there is none, that is for any sleeper while `unlock`
     /// runs, and after it if it woke one.
     pub fn offer<M: Os>(&self, unlock: impl FnOnce() -> bool) {
-        let offer = |seen| Some(if seen == 0 { OFFER } else { offered(seen) });
+        let offer = |seen| Some(if seen == 0 { OFFER } else { seen | OFFERED });
         M::summarize(|| _ = M::rmw(&self.claim, Relaxed, offer));
-        if !unlock() {
-            self.end::<M>(OFFER, 0);
-        }
-    }
-
-    /// Removes the claim `seen`, unless it has changed.
-    fn end<M: Os>(&self, seen: u32, pause: u64) {
-        if M::compare_and_swap(&self.claim, seen, 0, Relaxed).is_ok() {
-            self.ended::<M>(seen, pause);
+        M::write(&self.next_turn, 0, Relaxed);
+        if unlock() {
+            self.note_sleeper::<M>();
+        } else if M::compare_and_swap(&self.claim, OFFER, 0, Relaxed).is_ok() {
+            M::Kernel::futex_wake(Futex::of(&self.claim), ALL, ALL);
         }
     }
 

@@ -7,7 +7,7 @@
 use locks_primitives::{Acquire, Break, Continue, Register, Relaxed, Release, shared, value_enum};
 
 use crate::kernel::{ALL, Futex, Kernel, Sleep, Wake};
-use crate::os::{Cancellation, Limit, Os, expired};
+use crate::os::{Cancellation, Limit, Os, expired, time_left};
 use crate::policy::Policy;
 
 shared! {
@@ -16,13 +16,15 @@ shared! {
         /// | Bits   | Field    | Meaning                                                          |
         /// |--------|----------|------------------------------------------------------------------|
         /// | 0..32  | value    | The units that can be taken. It is the futex.                    |
-        /// | 32..60 | sleepers | The threads that are asleep, about to be, or not yet running.    |
+        /// | 32..59 | sleepers | The threads that are asleep, about to be, or not yet running.    |
+        /// | 59     | urgent   | One of them may have a real-time priority, so nobody polls.      |
         /// | 60..64 | pollers  | About how many wait awake. It only guides the policy.            |
         state: Register<u64>,
     }
 }
 
 const SLEEPER: u64 = 1 << 32;
+const URGENT: u64 = 1 << 59;
 const POLLER: u64 = 1 << 60;
 
 #[inline]
@@ -32,12 +34,17 @@ fn value(state: u64) -> u32 {
 
 #[inline]
 fn sleepers(state: u64) -> u32 {
-    (state % POLLER / SLEEPER) as u32
+    (state % URGENT / SLEEPER) as u32
 }
 
 #[inline]
 fn less_a_poller(state: u64) -> u64 {
     state.checked_sub(POLLER).unwrap_or(state)
+}
+
+#[inline]
+fn less_a_sleeper(state: u64) -> u64 {
+    state.wrapping_sub(SLEEPER) & !if sleepers(state) == 1 { URGENT } else { 0 }
 }
 
 value_enum! {
@@ -76,32 +83,54 @@ impl PosixSemaphore {
         })
     }
 
-    /// Waits for a unit.
+    /// Waits for a unit. A signal's handler ends a sleep but not a poll, so the caller passes a way to
+    /// tell that one has run meanwhile. Without one, it does not poll.
     #[inline(never)]
-    pub fn wait<M: Os, C: Cancellation>(&self, limit: Limit<M>) -> Taken {
+    pub fn wait<M: Os, C: Cancellation>(
+        &self,
+        limit: Limit<M>,
+        interrupted: Option<impl Fn() -> bool>,
+    ) -> Taken {
         M::repeat((), |()| {
             if expired::<M>(limit) {
                 return Break(if self.try_take::<M>() { Taken::Unit } else { Taken::TimedOut });
             }
             let pollers = M::summarize(|| (M::read(&self.state, Relaxed) / POLLER) as u32);
-            let mut plan = M::Policy::plan(self.state.address(), pollers);
+            let time_left = if interrupted.is_some() { time_left::<M>(limit) } else { 0 };
+            let mut plan = M::Policy::plan(self.state.address(), pollers, time_left);
             let polls = M::Policy::polls(&plan);
             if polls {
                 M::summarize(|| _ = M::rmw(&self.state, Relaxed, |s| s.checked_add(POLLER)));
             }
-            let ready = || self.try_take::<M>().then_some(Taken::Unit);
-            let taken = M::Policy::poll(&mut plan, ready)
-                .or_else(|| M::summarize(|| self.sleep::<M, C>(polls, limit)));
+            let taken = match M::Policy::poll(&mut plan, || self.take_as_a_poller::<M>()) {
+                Some(true) => Some(Taken::Unit),
+                _ if interrupted.as_ref().is_some_and(|has_run| has_run()) => {
+                    M::rmw(&self.state, Relaxed, |state| polls.then(|| less_a_poller(state)));
+                    Some(Taken::Interrupted)
+                }
+                _ => M::summarize(|| self.sleep::<M, C>(polls, limit)),
+            };
             M::Policy::finish(plan);
             taken.map_or(Continue(()), Break)
         })
     }
 
+    /// Gives true with a unit, and false if the caller must sleep, to queue behind a higher priority.
+    #[inline]
+    fn take_as_a_poller<M: Os>(&self) -> Option<bool> {
+        let is_there = |state| value(state) != 0 && state & URGENT == 0;
+        M::summarize(|| {
+            let before = M::rmw(&self.state, Acquire, |s| is_there(s).then(|| s - 1));
+            (value(before) != 0 || before & URGENT != 0).then_some(is_there(before))
+        })
+    }
+
     /// Sleeps once. It sets no timer, which would turn every signal into an interruption.
     fn sleep<M: Os, C: Cancellation>(&self, has_polled: bool, limit: Limit<M>) -> Option<Taken> {
+        let urgent = if M::Kernel::ask_is_real_time() { URGENT } else { 0 };
         let enter = |state| match value(state) {
-            0 if has_polled => less_a_poller(state) + SLEEPER,
-            0 => state + SLEEPER,
+            0 if has_polled => (less_a_poller(state) + SLEEPER) | urgent,
+            0 => (state + SLEEPER) | urgent,
             _ => state - 1,
         };
         if M::summarize(|| value(M::rmw(&self.state, Acquire, |s| Some(enter(s)))) != 0) {
@@ -116,7 +145,7 @@ impl PosixSemaphore {
         // A sleep that failed has used up no wake.
         let takes = |state| failure.is_none() && value(state) != 0;
         let before =
-            M::rmw(&self.state, Acquire, |s| Some(s.wrapping_sub(SLEEPER + u64::from(takes(s)))));
+            M::rmw(&self.state, Acquire, |s| Some(less_a_sleeper(s) - u64::from(takes(s))));
         if takes(before) { Some(Taken::Unit) } else { failure }
     }
 
@@ -124,7 +153,7 @@ impl PosixSemaphore {
     #[cold]
     fn abandon<M: Os>(&self) {
         let futex = Futex::of(&self.state);
-        let before = M::fetch_add(&self.state, -(SLEEPER as i64), Relaxed);
+        let before = M::rmw(&self.state, Relaxed, |state| Some(less_a_sleeper(state)));
         if value(before) != 0 && sleepers(before) > 1 {
             M::Kernel::futex_wake(futex, 1, ALL);
         }

@@ -1,0 +1,168 @@
+//! Polling for another thread's signal, which spares both sides a system call and the waiter a
+//! wake-up. The poller spins briefly, and then yields between looks, as the thread that it waits for
+//! may be queued on the same core.
+//!
+//! Beside a thread that computes, a yield gives away a whole time slice, and no wake-up cuts that
+//! short. So the process has an allowance for lost slices, and only spins once that is used up.
+
+use locks_policy::tuning::{
+    BRIEF_SPIN, CROWD, LONGEST_POLL, LOST_SLICES, SLEEP_COST, SLICE, SWITCH, TURN,
+};
+use locks_policy::{Account, Outcome};
+use locks_primitives::Relaxed;
+
+use crate::kernel::{Kernel, Polling};
+use crate::policy::{Learner, may_poll};
+use crate::tables::{ObjectNotes, ThreadNotes};
+
+/// One wait for a signal.
+pub struct Plan {
+    /// Nothing, if the thread never polls.
+    notes: Option<(&'static ThreadNotes, &'static ObjectNotes)>,
+    start: u64,
+    may_yield: bool,
+    /// The processor time that the poll may burn.
+    budget: u64,
+    /// The threads that a sleep would delay, and that therefore share the cost of the poll.
+    sharers: u64,
+    outcome: Outcome,
+}
+
+/// The longest poll. Under a quota of processor time, that is about what a sleep would cost.
+#[inline]
+pub fn longest<M: Learner>() -> u64 {
+    if M::Kernel::resources().polling == Polling::Free { LONGEST_POLL } else { SLEEP_COST }
+}
+
+#[inline]
+fn slices_are_left<M: Learner>(now: u64) -> bool {
+    LOST_SLICES.is_left(M::read(&M::tables().slices_paid_by, Relaxed), now)
+}
+
+/// Charges for a yield that took this long, if it lost a time slice. Several threads may have lost
+/// the same one, so it costs nothing once the allowance is used up.
+fn charge_for_yield<M: Learner>(nanos: u64, now: u64) {
+    let paid_by = &M::tables().slices_paid_by;
+    if nanos > TURN && slices_are_left::<M>(now) {
+        M::write(paid_by, LOST_SLICES.spend(M::read(paid_by, Relaxed), now, nanos), Relaxed);
+    }
+}
+
+/// Yields once, if that is allowed.
+pub fn offer_core<M: Learner>() -> bool {
+    let start = M::Kernel::now();
+    let yields = may_poll::<M>() && slices_are_left::<M>(start) && !M::Kernel::ask_is_real_time();
+    if yields {
+        M::Kernel::yield_now();
+        let now = M::Kernel::now();
+        charge_for_yield::<M>(now.saturating_sub(start), now);
+    }
+    yields
+}
+
+impl Plan {
+    #[inline]
+    pub fn new<M: Learner>(key: usize, rivals: u32, time_left: u64) -> Plan {
+        let outcome = Outcome::default();
+        let mut plan =
+            Plan { notes: None, start: 0, may_yield: false, budget: 0, sharers: 1, outcome };
+        if !may_poll::<M>() || time_left == 0 {
+            return plan;
+        }
+        let (thread, resources) = (M::tables().thread::<M>(), M::Kernel::resources());
+        let object = thread.object::<M>(key, || M::read(&thread.latest, Relaxed));
+        plan.notes = Some((thread, object));
+        plan.start = M::Kernel::now();
+        plan.may_yield = time_left > SLICE && slices_are_left::<M>(plan.start);
+        // A thread that works for less than a poll between its waits is held up by its hand-offs.
+        let worked = plan.start.wrapping_sub(M::read(&thread.resumed, Relaxed));
+        plan.outcome.is_urgent = resources.polling == Polling::Free && worked < LONGEST_POLL;
+        let pays = Account(M::read(&object.account, Relaxed) as i32).is_in_credit();
+        if pays && rivals < CROWD && (resources.cores > 1 || plan.may_yield) {
+            plan.budget = longest::<M>().min(time_left);
+        }
+        plan
+    }
+
+    /// A wait for the caller's turn in a queue lock. Once its waiters sleep, each hand-over takes a
+    /// wake-up, and every wait is as many of those as there are waiters. Only a poll that outlasts
+    /// such a wait brings the queue back to speed.
+    #[inline]
+    pub fn in_a_queue<M: Learner>() -> Plan {
+        // A ticket's bell is new each time, so a thread keeps one account for all its turns.
+        let mut plan = Plan::new::<M>(0, 0, u64::MAX);
+        if plan.may_yield && plan.outcome.is_urgent {
+            plan.sharers = u64::from(M::Kernel::resources().cores / 2).max(1);
+            plan.budget *= plan.sharers;
+        }
+        plan
+    }
+
+    #[inline]
+    pub fn polls(&self) -> bool {
+        self.budget != 0
+    }
+
+    #[inline]
+    pub fn poll<M: Learner, R>(&mut self, mut ready: impl FnMut() -> Option<R>) -> Option<R> {
+        let (thread, _) = self.notes.filter(|_| self.polls())?;
+        let spins = M::Kernel::resources().cores > 1
+            && !(self.may_yield && M::read(&thread.shares_its_core, Relaxed));
+        let mut result = ready();
+        if result.is_none() && spins {
+            result = self.spin::<M, R>(BRIEF_SPIN.min(self.budget), &mut ready);
+        }
+        // To a thread with a real-time policy, a yield is futile or the end of its period.
+        if result.is_none() && !M::Kernel::ask_is_real_time() {
+            result = match self.may_yield {
+                true => self.yield_until::<M, R>(thread, ready),
+                false => self.spin::<M, R>(self.budget.saturating_sub(self.outcome.burned), ready),
+            };
+        }
+        self.outcome.succeeded = result.is_some();
+        result
+    }
+
+    #[inline]
+    fn spin<M: Learner, R>(&mut self, nanos: u64, ready: impl FnMut() -> Option<R>) -> Option<R> {
+        let result = M::Kernel::poll(nanos, 0, ready);
+        self.outcome.burned = M::Kernel::now().saturating_sub(self.start);
+        result
+    }
+
+    fn yield_until<M: Learner, R>(
+        &mut self,
+        thread: &ThreadNotes,
+        mut ready: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        let mut before = M::Kernel::now();
+        loop {
+            M::Kernel::yield_now();
+            let (result, now) = (ready(), M::Kernel::now());
+            let took = now.saturating_sub(before);
+            // Each counts for something, so that the poll ends even if the clock stands still.
+            self.outcome.burned += took.clamp(SWITCH / 16, SWITCH);
+            let is_over = self.outcome.burned >= self.budget || now > self.start + TURN;
+            if result.is_some() || is_over {
+                M::write(&thread.shares_its_core, took > SWITCH, Relaxed);
+                // A slice is lost only if the signal had to wait for it.
+                charge_for_yield::<M>(if result.is_some() { took } else { 0 }, now);
+                return result;
+            }
+            before = now;
+        }
+    }
+
+    #[inline]
+    pub fn finish<M: Learner>(mut self) {
+        let Some((thread, object)) = self.notes else { return };
+        let now = M::Kernel::now();
+        self.outcome.waited = now.saturating_sub(self.start);
+        self.outcome.burned /= self.sharers;
+        let account = Account(M::read(&object.account, Relaxed) as i32).after(self.outcome);
+        M::write(&object.account, account.0 as u32, Relaxed);
+        M::write(&object.time, now, Relaxed);
+        M::write(&thread.latest, account.0 as u32, Relaxed);
+        M::write(&thread.resumed, now, Relaxed);
+    }
+}
