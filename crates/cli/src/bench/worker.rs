@@ -69,8 +69,8 @@ pub fn main(args: Args) -> Result<ExitCode> {
                 Workload::ReadWrite { .. } => c"pthread_rwlock_rdlock",
                 Workload::Mutex | Workload::HandOff => c"pthread_mutex_lock",
             }),
-            stood_aside: locks_status::inspect(process::id())
-                .is_ok_and(|status| status.preload() == PreloadState::StandingAside),
+            stood_aside: locks_status::preload_state(process::id())
+                == Some(PreloadState::StandingAside),
         }
     });
     output::print_json(&tally)?;

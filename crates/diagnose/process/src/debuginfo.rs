@@ -1,6 +1,7 @@
 //! The symbols and source lines of one executable or library.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
@@ -32,7 +33,9 @@ pub struct Debuginfo {
     /// In order of their starts. The loader's own lookup takes the nearest symbol whatever its
     /// size, which in a stripped library names the wrong function.
     symbols: Vec<Symbol>,
-    lines: Option<Loader>,
+    /// The file with the source lines. Those can take long to read, so that is left until they are wanted.
+    lines_file: PathBuf,
+    lines: OnceCell<Option<Loader>>,
 }
 
 impl Debuginfo {
@@ -47,8 +50,8 @@ impl Debuginfo {
         }
         // Of several names for one thing, the last is used: the shortest is seldom an alias.
         symbols.sort_by_key(|symbol| (symbol.start, std::cmp::Reverse(symbol.name.len())));
-        let lines = separate.unwrap_or_else(|| path.into());
-        Some(Debuginfo { symbols, lines: Loader::new_with_sup(&lines, supplement(&lines)).ok() })
+        let lines_file = separate.unwrap_or_else(|| path.into());
+        Some(Debuginfo { symbols, lines_file, lines: OnceCell::new() })
     }
 
     fn symbol(&self, address: u64) -> Option<&Symbol> {
@@ -67,10 +70,17 @@ impl Debuginfo {
         })
     }
 
+    /// Fills in the function of `bare` from the symbols alone.
+    pub fn function(&self, bare: Frame) -> Frame {
+        Frame { function: self.symbol(bare.offset).map(|symbol| demangle(&symbol.name)), ..bare }
+    }
+
     /// Fills in `bare`, once for each function that is active there.
     pub fn frames(&self, bare: Frame) -> Vec<Frame> {
         let mut frames = Vec::new();
-        if let Some(mut found) = self.lines.as_ref().and_then(|l| l.find_frames(bare.offset).ok()) {
+        let load = || Loader::new_with_sup(&self.lines_file, supplement(&self.lines_file)).ok();
+        let lines = self.lines.get_or_init(load).as_ref();
+        if let Some(mut found) = lines.and_then(|l| l.find_frames(bare.offset).ok()) {
             while let Ok(Some(addr2line::Frame { function, location, .. })) = found.next() {
                 frames.push(Frame {
                     function: function.and_then(|name| Some(demangle(&name.raw_name().ok()?))),

@@ -70,10 +70,14 @@ impl ProcessSymbols {
         self.find(address).map(|(_, place)| place)
     }
 
-    /// The functions that are active at the instruction at `address`, innermost first.
-    pub fn frames(&self, address: u64) -> Vec<Frame> {
+    /// The functions that are active at the instruction at `address`, innermost first. Source lines
+    /// and inlined calls are read only for the modules whose path is `detailed`.
+    pub fn frames(&self, address: u64, detailed: impl Fn(&str) -> bool) -> Vec<Frame> {
         match self.find(address) {
-            Some((image, place)) => self.debuginfo(image).frames(place),
+            Some((image, place)) if place.module.as_deref().is_some_and(detailed) => {
+                self.debuginfo(image).frames(place)
+            }
+            Some((image, place)) => vec![self.debuginfo(image).function(place)],
             None => vec![Frame { offset: address, ..Frame::default() }],
         }
     }
@@ -176,7 +180,7 @@ mod tests {
         let name = symbols.variable((&raw const ZEROS[8192]).addr() as u64).unwrap();
         assert!(name.ends_with("tests::ZEROS+0x10000"), "{name}");
         assert_eq!(symbols.place((&raw const *heap).addr() as u64), None);
-        let code = symbols.frames(map as *const () as u64).pop().unwrap();
+        let code = symbols.frames(map as *const () as u64, |_| false).pop().unwrap();
         assert!(code.function.unwrap().ends_with("debuginfo::map"));
         let export = symbols.export("getpid", |file| file.starts_with("libc.")).unwrap();
         assert_eq!(export.start, libc::getpid as *const () as u64);

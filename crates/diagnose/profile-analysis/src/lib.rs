@@ -11,11 +11,13 @@ mod load;
 mod names;
 mod record;
 pub mod report;
+mod sampled;
 mod saved;
 mod symbols;
 mod verdict;
 pub mod words;
 
 pub use record::{Recorder, Scope, Segment};
+pub use sampled::Sampling;
 pub use saved::{Frame, Lock, Profile};
 pub use symbols::Symbolizer;

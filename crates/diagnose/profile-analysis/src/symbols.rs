@@ -26,7 +26,7 @@ pub(crate) struct Seen {
 /// Finds the files that a profile's frames are in, and keeps them for the next profile.
 #[derive(Default)]
 pub struct Symbolizer {
-    debug_folders: Vec<PathBuf>,
+    pub(crate) debug_folders: Vec<PathBuf>,
     /// The process that has the files loaded, which may see other ones at their paths than we do.
     pub(crate) process: Option<u32>,
     pub(crate) seen: HashMap<Module, Seen>,

@@ -2,45 +2,25 @@
  * With `leave`, the first thread ends once it has started the others. */
 #define _GNU_SOURCE
 #include <linux/futex.h>
-#include <pthread.h>
 #include <semaphore.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
-#define PLAIN PTHREAD_MUTEX_INITIALIZER
+#include "threads.h"
+
 pthread_mutex_t accounts = PLAIN, ledger = PLAIN, audit = PLAIN, twice = PLAIN, orphan = PLAIN;
 pthread_mutex_t left = PLAIN, right = PLAIN, guard = PLAIN, robust, inheriting, *on_heap;
 pthread_mutex_t recursive = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 pthread_rwlock_t written = PTHREAD_RWLOCK_INITIALIZER, shared = PTHREAD_RWLOCK_INITIALIZER;
 pthread_cond_t work = PTHREAD_COND_INITIALIZER;
-pthread_barrier_t start_line, all_hold;
+pthread_barrier_t start_line;
 sem_t slots;
 pthread_spinlock_t latch;
 /* Looks like a mutex that thread 1 holds. */
 int word[10] = {2, 0, 1, 1};
 pthread_t joined;
-
-/* Defines a thread's function. The result keeps the last call from being a tail call. */
-#define THREAD(name, ...) \
-    void *name(void *unused) { \
-        prctl(PR_SET_NAME, #name); \
-        __VA_ARGS__; \
-        return unused; \
-    }
-#define lock pthread_mutex_lock
-#define unlock pthread_mutex_unlock
-
-static pthread_t spawn(void *(*function)(void *)) {
-    pthread_t thread;
-    if (pthread_create(&thread, NULL, function, NULL)) abort();
-    return thread;
-}
-
-static void meet(void) { pthread_barrier_wait(&all_hold); }
 
 static int lock_for_an_hour(pthread_mutex_t *mutex) {
     struct timespec deadline = {.tv_sec = time(NULL) + 3600};

@@ -1,5 +1,7 @@
 //! `locks status`, on programs whose threads wait in known ways.
 
+mod hangs;
+
 use std::fs;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
@@ -25,17 +27,31 @@ impl<'a> Scene<'a> {
         Scene { sandbox, pid: child.id(), child }
     }
 
-    /// Runs `./scenes` under `lock`, or on glibc if that is empty.
+    /// Runs `./scene` under `lock`, or on glibc if that is empty.
     fn under(sandbox: &'a Sandbox, lock: &str, arguments: &str) -> Self {
         let mut command = match lock {
-            "" => sandbox.command("./scenes"),
-            _ => sandbox.locks(&format!("run --lock {lock} ./scenes")),
+            "" => sandbox.command("./scene"),
+            _ => sandbox.locks(&format!("run --lock {lock} ./scene")),
         };
         Scene::start(sandbox, command.args(arguments.split(' ')))
     }
 
     fn status(&self, flags: &str) -> Done {
         self.sandbox.locks(&format!("status {flags} {}", self.pid)).done()
+    }
+
+    /// Looks until the text holds `part`, which must then come with this exit status.
+    #[track_caller]
+    fn ends_with(&self, flags: &str, status: i32, part: &str) -> String {
+        let start = Instant::now();
+        loop {
+            let done = self.status(flags);
+            // A wait that has only just begun is shown, and is not yet counted.
+            if done.stdout.contains(part) && (status == 0 || !done.status.success()) {
+                return done.exits(status, "").stdout;
+            }
+            assert!(start.elapsed() < Duration::from_secs(30), "no {part:?}:\n{}", done.stdout);
+        }
     }
 
     /// Looks until the threads have settled so that `summary` of the JSON is `expected`.
@@ -60,10 +76,15 @@ impl Drop for Scene<'_> {
     }
 }
 
-fn with_scenes(flags: &[&str]) -> Sandbox {
+/// A sandbox in which this program is `./scene`.
+fn with_program(name: &str, flags: &[&str]) -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.compile("status/scenes", "scenes", flags);
+    sandbox.compile(&format!("status/{name}"), "scene", flags);
     sandbox
+}
+
+fn with_scenes(flags: &[&str]) -> Sandbox {
+    with_program("scenes", flags)
 }
 
 fn items(array: &Value) -> &[Value] {
@@ -128,7 +149,7 @@ teller mutex accounts holder
 teller mutex accounts holder
 writer write-lock written holder";
 
-const CYCLES: &str = "book pay\nchild rewriter parent\nforgetful\n9 wait";
+const CYCLES: &str = "book pay\nchild rewriter parent\n9 wait";
 
 #[test]
 fn every_kind_of_wait_is_named_with_its_holder_under_every_shape_of_lock() {
@@ -139,8 +160,7 @@ fn every_kind_of_wait_is_named_with_its_holder_under_every_shape_of_lock() {
         let expected =
             if lock.is_empty() { json!(["absent", null]) } else { json!(["active", lock]) };
         assert_eq!(json!([status["preload"]["state"], status["preload"]["lock"]]), expected);
-        assert_eq!(status["deadlocks"], json!([]));
-        scene.status("--require-preload").exits(if lock.is_empty() { 4 } else { 0 }, "");
+        scene.settles(deadlocks, "on_orphan\n16 wait");
     }
 }
 
@@ -197,24 +217,6 @@ fn a_deadlock_shows_in_a_stripped_or_stopped_process_and_after_the_first_thread_
 }
 
 #[test]
-fn holders_are_found_in_another_pid_namespace() {
-    let sandbox = with_scenes(&["-O2"]);
-    if !sandbox.shell("unshare -rpf true").status.success() {
-        return eprintln!("skipped: this system allows no user namespace");
-    }
-    for start in [&[][..], &[LOCKS, "run"]] {
-        let mut command = sandbox.command("unshare");
-        command.args(["-rpf", "--kill-child"]).args(start).args(["./scenes", "cycles"]);
-        let mut scene = Scene::start(&sandbox, &mut command);
-        let children = format!("/proc/{0}/task/{0}/children", scene.pid);
-        let child = || fs::read_to_string(&children).unwrap().trim().parse();
-        wait_until(|| child().is_ok());
-        scene.pid = child().unwrap();
-        scene.settles(deadlocks, CYCLES);
-    }
-}
-
-#[test]
 fn a_busy_program_is_never_called_deadlocked() {
     let sandbox = with_scenes(&["-O2"]);
     for lock in ["", "adaptive"] {
@@ -228,11 +230,11 @@ fn a_busy_program_is_never_called_deadlocked() {
 fn the_preload_is_known_by_what_it_says_and_not_by_its_file() {
     let sandbox = with_scenes(&[]);
     sandbox.shell(r#""$LOCKS" generate libraries . && mv liblocks_preload.so renamed.so"#).ok();
-    let mut command = sandbox.command("./scenes");
+    let mut command = sandbox.command("./scene");
     let scene = Scene::start(&sandbox, command.arg("none").env("LD_PRELOAD", "./renamed.so"));
     scene.settles(preload_state, "scenes\x1b[2J \"active\"");
     fs::remove_file(sandbox.path("renamed.so")).unwrap();
-    let text = scene.status("").ok();
+    let text = scene.status("--require-preload").ok();
     assert!(text.contains("lock adaptive.") && text.contains("renamed.so, which has"), "{text}");
 
     let mut command = sandbox.command("sleep");
@@ -241,6 +243,7 @@ fn the_preload_is_known_by_what_it_says_and_not_by_its_file() {
     let reason = |status: &Value| status["preload"]["reason"].is_string().to_string();
     scene.settles(reason, "true");
     assert!(scene.status("").ok().contains("not loaded: LD_PRELOAD names it"));
+    scene.status("--require-preload").exits(4, "");
 }
 
 #[test]
@@ -252,12 +255,29 @@ fn what_cannot_be_inspected_gets_an_error() {
 
     let ended = Scene::start(&sandbox, &mut sandbox.command("true"));
     wait_until(|| ended.status("").stderr.contains("has ended"));
+}
 
-    if is_root() {
-        let scene = Scene::under(&sandbox, "", "none");
-        sandbox.command("install").args([LOCKS, "locks"]).done().ok();
-        let mut command = sandbox.command(sandbox.path("locks"));
-        command.args(["status", &scene.pid.to_string()]).uid(4321).gid(4321);
-        assert_eq!(command.done().exits(1, "no right to inspect process").stdout, "");
+#[test]
+fn another_users_process_gets_no_all_clear_even_as_a_descendant() {
+    const STRANGER: u32 = 4321;
+    if !is_root() {
+        return locks_c_tests::skip("status-of-another-user", "it takes root to be two users");
     }
+    let sandbox = with_scenes(&[]);
+    sandbox.command("install").args([LOCKS, "locks"]).done().ok();
+    let as_stranger = |pid: u32| {
+        let mut command = sandbox.command(sandbox.path("locks"));
+        command.args(["status", &pid.to_string()]).uid(STRANGER).gid(STRANGER).done()
+    };
+    let scene = Scene::under(&sandbox, "", "none");
+    assert_eq!(as_stranger(scene.pid).exits(1, "no right to inspect process").stdout, "");
+
+    // The stranger may read this one, but not the child that root has left it.
+    let script = format!(
+        "setpriv --pdeathsig KILL sleep 100 & exec setpriv --reuid {STRANGER} --regid {STRANGER} --clear-groups ./scene none"
+    );
+    let scene = Scene::start(&sandbox, sandbox.command("sh").args(["-c", &script]));
+    scene.ends_with("", 0, "(scenes");
+    let text = as_stranger(scene.pid).exits(1, "no right to inspect process").stdout;
+    assert!(text.contains("Not known\n  process") && text.contains("cannot be read"), "{text}");
 }

@@ -6,8 +6,7 @@
 
 use locks_process::{Futex, Process};
 
-use crate::report::Kind;
-use crate::wait::RawWait;
+use crate::{Kind, Wait};
 
 /// Linux gives no larger id (`PID_MAX_LIMIT`).
 const LARGEST_ID: u32 = 1 << 22;
@@ -16,14 +15,14 @@ const LARGEST_ID: u32 = 1 << 22;
 type Found = (Kind, u64, Option<u32>);
 
 /// `top` is the top of the waiting thread's stack, which is at `sp`.
-pub fn recognise(process: &Process, futex: &Futex, sp: u64, top: &[u64]) -> Option<RawWait> {
+pub fn recognise(process: &Process, futex: &Futex, sp: u64, top: &[u64]) -> Option<Wait> {
     let (kind, address, holder) = join(process, futex)
         .or_else(|| condition(process, futex, sp, top))
         .or_else(|| mutex(process, futex))
         .or_else(|| rwlock(process, futex))
         .or_else(|| semaphore(process, futex))
         .or_else(|| barrier(process, futex))?;
-    Some(RawWait { kind, address, timed: futex.timed, holder })
+    Some(Wait::new(kind, address, futex.timed, holder))
 }
 
 fn thread_id(word: u32) -> Option<u32> {
@@ -64,21 +63,35 @@ fn mutex(process: &Process, futex: &Futex) -> Option<Found> {
     Some((Kind::Mutex, futex.address, Some(holder)))
 }
 
-/// The joiner sleeps on the other thread's id, which the kernel clears when that thread ends.
+/// Where `struct pthread` has `tid`.
+const TID: u64 = if cfg!(target_arch = "x86_64") { 720 } else { 208 };
+
+/// The id of the thread that has this `pthread_t`.
+pub fn id_of_thread(process: &Process, thread: u64) -> Option<u32> {
+    thread_id(process.int(thread.checked_add(TID)?)?)
+}
+
+/// The joiner sleeps on a word in the other thread's `struct pthread`, which the kernel clears when
+/// that thread ends. The word is `tid`, or since glibc 2.43 `joinstate`, which lies further on.
 fn join(process: &Process, futex: &Futex) -> Option<Found> {
-    // Where `struct pthread` has `tid`.
-    const TID: u64 = if cfg!(target_arch = "x86_64") { 720 } else { 208 };
-    let thread = futex.address.checked_sub(TID)?;
-    let is_thread = match cfg!(target_arch = "x86_64") {
-        // The ABI has the block start with its own address.
-        true => process.word(thread)? == thread,
-        // It starts with a link of the list of threads, right before `tid`.
+    const FURTHEST: u64 = 1024;
+    const ALIGNMENT: usize = if cfg!(target_arch = "x86_64") { 64 } else { 16 };
+    let nearest =
+        futex.address.checked_sub(TID).filter(|_| !futex.private)? & !(ALIGNMENT as u64 - 1);
+    let is_thread = |&thread: &u64| match cfg!(target_arch = "x86_64") {
+        // The ABI has the block start with its own address, and glibc repeats that.
+        true => {
+            matches!(process.words(thread, 3)[..], [first, _, own] if [first, own] == [thread; 2])
+        }
+        // It has a link of the list of threads, right before `tid`.
         false => {
-            let link = futex.address - 16;
-            process.word(process.word(link)?.checked_add(8)?)? == link
+            let link = thread + TID - 16;
+            process.word(link).and_then(|next| process.word(next.checked_add(8)?)) == Some(link)
         }
     };
-    (is_thread && !futex.private).then_some((Kind::Join, thread, Some(thread_id(futex.expected)?)))
+    let thread =
+        (nearest.saturating_sub(FURTHEST)..=nearest).rev().step_by(ALIGNMENT).find(is_thread)?;
+    Some((Kind::Join, thread, Some(id_of_thread(process, thread)?)))
 }
 
 /// For a cancellation, a waiter keeps its sequence number, the variable and the mutex side by side,
@@ -147,4 +160,34 @@ fn barrier(process: &Process, futex: &Futex) -> Option<Found> {
 /// Whether an object's field that says if it is process-shared fits the call.
 fn agrees(shared: u32, futex: &Futex) -> bool {
     shared == if futex.private { 0 } else { libc::FUTEX_PRIVATE_FLAG as u32 }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::thread::JoinHandleExt;
+    use std::sync::mpsc;
+
+    use super::*;
+
+    #[test]
+    fn a_join_is_known_on_either_word_of_the_thread() {
+        let ((tell, told), (end, ended)) = (mpsc::channel(), mpsc::channel::<()>());
+        let handle = std::thread::spawn(move || {
+            // SAFETY: the call has no precondition.
+            tell.send(unsafe { libc::gettid() } as u32).unwrap();
+            ended.recv().ok()
+        });
+        let (tid, thread) = (told.recv().unwrap(), handle.as_pthread_t());
+        let process = Process::open(std::process::id()).unwrap();
+        let sleep = |address, expected| {
+            let operation = libc::FUTEX_WAIT_BITSET;
+            join(&process, &Futex { address, expected, operation, private: false, timed: false })
+        };
+        let joined = Some((Kind::Join, thread, Some(tid)));
+        assert_eq!(sleep(thread + TID, tid), joined);
+        // As glibc 2.43 does, with a small state for the value.
+        assert_eq!(sleep(thread + TID + 856, 2), joined);
+        assert_eq!(sleep((&raw const tid).addr() as u64, tid), None);
+        drop(end);
+    }
 }
