@@ -43,8 +43,12 @@ fn each_listing_has_the_verdicts_of_the_code_that_ships() {
     let listings = listings();
     for name in listings.iter().filter(|name| ONLY_LISTINGS.iter().all(|only| only.0 != *name)) {
         let sandbox = with(name);
-        let is_for_two =
-            fs::read_to_string(sandbox.path("mine.alg")).unwrap().contains("processes 2");
+        let text = fs::read_to_string(sandbox.path("mine.alg")).unwrap();
+        // The course's programs are no mutexes, and `locks-findings` has their tests.
+        if text.contains("\nprocess ") || text.contains("-exclusion") {
+            continue;
+        }
+        let is_for_two = text.contains("processes 2");
         for n in 2..=if is_for_two { 2 } else { 3 } {
             let [listing, code] = ["mine.alg", name].map(|what| {
                 sandbox.locks(&format!("check {what} -n {n} --no-costs --json")).done().json()
@@ -58,10 +62,9 @@ fn each_listing_has_the_verdicts_of_the_code_that_ships() {
             }
         }
     }
-    // A splitter is no lock, and a listing is one.
     let wrong = Sandbox::new().locks("list --flawed --json").done().json();
     for name in wrong.as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()) {
-        assert!(name.starts_with("splitter") || listings.iter().any(|it| it == name), "{name}");
+        assert!(listings.iter().any(|it| it == name), "{name}");
     }
 }
 

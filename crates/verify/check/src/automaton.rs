@@ -36,6 +36,9 @@ pub trait Automaton {
     /// The line that makes the process's next shared access.
     fn source(&self, process: usize, local: &[i64]) -> Option<SourceLine>;
 
+    /// The line at which it stands, unless it has ended.
+    fn place(&self, process: usize, local: &[i64]) -> Option<usize>;
+
     /// Its private variables, each as `name = value`.
     fn locals(&self, local: &[i64]) -> Vec<String>;
 
@@ -80,6 +83,8 @@ pub struct Variable {
     pub home: Option<usize>,
     /// Prints a value.
     pub show: fn(i64) -> String,
+    /// What to print instead for the values from 0 on.
+    pub names: Vec<String>,
 }
 
 // The machine's memory starts as zeros, and it has to know a ticket by its code.

@@ -1,6 +1,6 @@
 //! A report beside what was claimed: the outcome, and the traces that are worth showing.
 
-use locks_check::{Limit, Property, Report, Trace, Violation};
+use locks_check::{Limit, ProgramVerdicts, Property, Report, Trace, Violation};
 use serde::Serialize;
 
 use crate::subject::Found;
@@ -70,6 +70,9 @@ impl<'a> Findings<'a> {
         if subject.listing().is_some() && options.wait == Wait::Park {
             notes.push("A listing has no bells: any write wakes a waiter, as if it spun.".into());
         }
+        if options.stall && report.program.as_ref().is_some_and(|program| !program.is_lock) {
+            notes.push("--stall is a question about locks, and was not asked.".into());
+        }
         let mut failed_claims: Vec<_> = failed.iter().map(|claim| claim.name).collect();
         failed_claims.dedup();
         Findings {
@@ -102,6 +105,7 @@ impl<'a> Findings<'a> {
             (Outcome::Violation, _) => {
                 format!("VIOLATION of {}.", self.failed_claims.join(", ").replace('_', " "))
             }
+            (Outcome::Pass, _) if let Some(program) = self.program() => self.pass_of(program),
             (Outcome::Pass, _) if self.subject.listing().is_some() => self.pass_of_listing(),
             (Outcome::Pass, _) if self.shown.is_empty() => {
                 format!("PASS: all that {name} claims holds.")
@@ -129,19 +133,44 @@ impl<'a> Findings<'a> {
     fn pass_of_listing(&self) -> String {
         let name = self.name;
         let holds = format!("PASS: {name} is a lock for n = {}.", self.processes);
-        match self.report.starvation_free {
-            Some(false) => {
-                holds + " It can starve a process, which `claims starvation-free` would forbid."
-            }
-            Some(true) => holds + " It starves nobody.",
-            None => holds,
+        holds + self.starvation()
+    }
+
+    /// What is known of a program that is no lock.
+    fn program(&self) -> Option<&ProgramVerdicts> {
+        self.report.program.as_ref().filter(|program| !program.is_lock)
+    }
+
+    fn pass_of(&self, program: &ProgramVerdicts) -> String {
+        let excludes = if program.excludes { "keeps its exclusion and " } else { "" };
+        let holds = format!("PASS: {} {excludes}never deadlocks.", self.name);
+        let values: Vec<_> = program.final_values.iter().map(ToString::to_string).collect();
+        match values.is_empty() {
+            true => holds + self.starvation(),
+            false => format!("{holds} It ends with {}.", values.join("; ")),
         }
+    }
+
+    fn starvation(&self) -> &'static str {
+        match self.report.starvation_free {
+            Some(false) => " It can starve a process, which `claims starvation-free` would forbid.",
+            Some(true) => " It starves nobody.",
+            None => "",
+        }
+    }
+
+    /// A run to each way in which a program can end.
+    pub(crate) fn endings(&self) -> &[Trace] {
+        self.program().map_or(&[], |program| &program.endings)
     }
 
     /// The report, the traces and the conclusion.
     pub fn text(&self) -> String {
         let notes = (!self.notes.is_empty()).then(|| self.notes.join("\n"));
         let traces = self.shown.iter().map(|violation| violation.to_string());
+        // A violation is all that needs reading. The page and the JSON still have these.
+        let endings = self.endings().iter().filter(|_| self.outcome != Outcome::Violation);
+        let traces = endings.map(|ending| format!("A run to the end:\n\n{ending}")).chain(traces);
         let parts =
             [self.heading(), self.report.to_string()].into_iter().chain(notes).chain(traces);
         parts.chain([self.conclusion()]).collect::<Vec<_>>().join("\n\n") + "\n"

@@ -202,12 +202,18 @@ pub fn shipped(text: &str) -> Option<Shipped> {
     Shipped::named(lock.map_or(text, |lock| lock.as_str()))
 }
 
-fn annotated(Checked { report, locals, growth, .. }: Checked) -> Found {
-    let mut notes = Vec::new();
+fn annotated(Checked { report, locals, growth, mut notes, .. }: Checked) -> Found {
     if !locals.is_empty() {
         notes.push(format!("Not shared, so each process has its own: {}.", locals.join(", ")));
     }
+    let program = report.program.as_ref();
+    if program.is_some_and(|it| !it.excludes && it.endings.is_empty())
+        && report.invariants.is_empty()
+    {
+        notes.push("To check exclusion, put a line `critical section` where that lies.".into());
+    }
     if report.deadlock_free == Some(true)
+        && program.is_none_or(|it| it.is_lock)
         && report.mutual_exclusion == Some(true)
         && report.first_come_first_served.is_none()
     {

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use locks_check::automaton::Phase;
+use locks_check::automaton::{Cast, Phase};
 
+use crate::Claims;
+use crate::sync::Operation;
+use crate::syntax::{Arithmetic, Comparison, Kind, Span};
 use crate::counters::{Counters, residue};
-use crate::syntax::{Arithmetic, Comparison, Span};
 
 /// Values are numbers, with 0 and 1 for false and true. These two are beyond any that is computed.
 pub(crate) const NIL: i64 = i64::MIN;
@@ -29,6 +31,11 @@ pub(crate) enum Instruction {
     Assert,
     /// Replaces the indices of this shared variable with the number of a register.
     Address(usize),
+    /// Replaces an id of a group that has these with its place in the group.
+    Member(i64, i64),
+    /// Replaces a register, its value and a choice with whether the operation succeeds, the
+    /// register and its new value.
+    Apply(Operation),
     Doorway,
 
     // The instructions below wait for the checker.
@@ -46,6 +53,17 @@ pub(crate) enum Instruction {
     Poke,
     Fence,
     Coin,
+    /// Pushes the choice that an operation makes, given a register and its value.
+    Pick(Operation),
+    /// Says what `Apply` is about to do.
+    Tell(Operation),
+    /// A step that touches nothing.
+    Rest,
+    /// Says that this step is the activity of this number.
+    Say(usize),
+    /// Ends a round of an endless loop.
+    Progress,
+    End,
     /// Replaces a process's id with something about that process. Only invariants ask.
     Ask(Question),
     /// Ends code that is run by itself.
@@ -56,7 +74,10 @@ pub(crate) enum Instruction {
 pub(crate) enum Update {
     Swap,
     Add,
+    /// Gives whether it wrote.
     CompareAndSwap,
+    /// Gives the old value.
+    CompareAndExchange,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,15 +86,17 @@ pub(crate) enum Question {
     Local(usize),
     /// Whether it is in one of these phases.
     In(&'static [Phase]),
-    /// Whether its next step is one of the instructions from the first up to the second.
-    Within(usize, usize),
+    /// Whether its next step is in the region of this number.
+    At(usize),
+    /// The same, for the region that follows a statement.
+    Past(usize),
 }
 
 impl Instruction {
     /// Whether a process can rest before it.
     pub fn is_step(self) -> bool {
-        use Instruction::{Atomic, Coin, Fence, Fetch, Read, Write};
-        matches!(self, Read | Write | Fetch(_) | Atomic | Fence | Coin)
+        use Instruction::{Atomic, Coin, Fence, Fetch, Read, Rest, Write};
+        matches!(self, Read | Write | Fetch(_) | Atomic | Fence | Coin | Rest)
     }
 }
 
@@ -81,9 +104,13 @@ impl Instruction {
 #[derive(Clone, Debug)]
 pub(crate) struct Shared {
     pub name: String,
-    pub sizes: Vec<usize>,
+    pub kind: Kind,
+    pub indices: Vec<Range<i64>>,
     pub registers: Range<usize>,
-    pub is_boolean: bool,
+    /// Which index is the id of the process for which an element is local.
+    pub home: Option<usize>,
+    /// The names of its values, if they are named states.
+    pub states: Vec<String>,
     pub modulus: Option<i64>,
 }
 
@@ -91,17 +118,31 @@ pub(crate) struct Shared {
 pub(crate) struct Local {
     /// Empty for one that the compiler made up.
     pub name: String,
+    /// The procedure that it is in, if any.
+    pub procedure: String,
     /// Declared with `local`, and so kept between passages.
     pub is_declared: bool,
     /// An invariant reads it, so it is not forgotten before the passage ends.
     pub is_watched: bool,
     pub is_counter: bool,
+    /// The names of its values, if they are named states.
+    pub states: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Invariant {
     pub start: usize,
     pub span: Span,
+    /// Whether it has to hold only once every process has ended.
+    pub is_final: bool,
+}
+
+/// Where a process starts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    pub at: usize,
+    /// Whether its code has a critical section.
+    pub excludes: bool,
 }
 
 /// A listing, compiled for some number of processes.
@@ -112,15 +153,28 @@ pub(crate) struct Code {
     /// The text that each instruction came from.
     pub spans: Vec<Span>,
     pub shared: Vec<Shared>,
-    /// What each register holds at first.
+    /// Every memory that a run can start with, and the first of them.
+    pub starts: Vec<Vec<i64>>,
     pub memory: Vec<i64>,
     pub locals: Vec<Local>,
-    /// Where a process starts, and where its passages do.
-    pub entry: usize,
+    /// The processes, if they have code of their own.
+    pub cast: Option<Cast>,
+    /// By process.
+    pub entries: Vec<Entry>,
+    /// The code that the processes run. That of a lock starts with each passage.
     pub passage: Range<usize>,
     /// For each instruction of a passage, a bit for each local that may yet be read.
     pub live: Vec<u128>,
     pub invariants: Vec<Invariant>,
+    /// The pieces of code that invariants ask about.
+    pub regions: Vec<Vec<Range<usize>>>,
+    /// The statements at which a process may wait for ever.
+    pub resting: Vec<Range<usize>>,
+    /// The procedures that stand for work that the listing leaves out.
+    pub activities: Vec<String>,
+    pub claims: Claims,
+    /// Sentences on how the listing was understood.
+    pub notes: Vec<String>,
     /// The register that shuts the fast path.
     pub door: Option<String>,
     pub counters: Counters,
@@ -135,18 +189,40 @@ impl Code {
     pub fn owner(&self, register: usize) -> &Shared {
         &self.shared[self.shared.partition_point(|shared| shared.registers.end <= register)]
     }
+
+    pub fn name_of_process(&self, process: usize) -> String {
+        self.cast.as_ref().map_or_else(|| format!("P{process}"), |cast| cast.names[process].clone())
+    }
 }
 
 impl Shared {
+    /// How far each index of a register is from its first value.
+    pub fn offsets(&self, register: usize) -> Vec<usize> {
+        let mut rest = register - self.registers.start;
+        let offsets = self.indices.iter().rev().map(|range| {
+            let size = (range.end - range.start) as usize;
+            let offset = rest % size;
+            rest /= size;
+            offset
+        });
+        offsets.collect::<Vec<_>>().into_iter().rev().collect()
+    }
+
     /// Such as `flag[1][0]`.
     pub fn name_of(&self, register: usize) -> String {
-        let (mut rest, mut indices) = (register - self.registers.start, String::new());
-        for size in self.sizes.iter().rev() {
-            indices.insert_str(0, &format!("[{}]", rest % size));
-            rest /= size;
-        }
-        format!("{}{indices}", self.name)
+        let indices = self.indices.iter().zip(self.offsets(register));
+        indices.fold(self.name.clone(), |name, (range, offset)| {
+            format!("{name}[{}]", range.start + offset as i64)
+        })
     }
+}
+
+/// Those of the locals that have one, each once.
+pub(crate) fn names(locals: &[Local]) -> Vec<String> {
+    let is_first = |&(number, local): &(usize, &Local)| {
+        !local.name.is_empty() && locals[..number].iter().all(|other| other.name != local.name)
+    };
+    locals.iter().enumerate().filter(is_first).map(|(_, local)| local.name.clone()).collect()
 }
 
 pub(crate) fn show_number(value: i64) -> String {

@@ -147,7 +147,7 @@ impl Counters {
             _ if !is_ticket(a) && !is_ticket(b) => Ok(None),
             (Arithmetic::Max, ..) => self.must_compare(a, b).map(|()| Some(a.max(b))),
             (Arithmetic::Min, ..) => self.must_compare(a, b).map(|()| Some(a.min(b))),
-            (Arithmetic::Remainder, _, modulus @ 1..=LARGEST_MODULUS) => {
+            (Arithmetic::Remainder | Arithmetic::Rest, _, modulus @ 1..=LARGEST_MODULUS) => {
                 Err(self.ask_for(Kind::Residue { modulus }))
             }
             _ => Err(self.need_numbers()),
@@ -162,7 +162,7 @@ impl Counters {
             _ if x < 0 || y < 0 => Err(self.need_numbers()),
             Arithmetic::Add => tagged(x + y),
             Arithmetic::Multiply => tagged(x * y),
-            Arithmetic::Remainder if (1..=LARGEST_MODULUS).contains(&b) => {
+            Arithmetic::Remainder | Arithmetic::Rest if (1..=LARGEST_MODULUS).contains(&b) => {
                 match (modulus..=LARGEST_MODULUS).step_by(modulus as usize).find(|it| it % b == 0) {
                     Some(common) if common == modulus => Ok(x % b),
                     Some(modulus) => Err(self.ask_for(Kind::Residue { modulus })),

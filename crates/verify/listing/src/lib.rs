@@ -28,6 +28,7 @@ mod numbers;
 mod program;
 mod rehearse;
 mod run;
+mod sync;
 mod syntax;
 
 use std::rc::Rc;
@@ -41,14 +42,14 @@ pub use library::Shipped;
 pub use mistake::Mistake;
 use mistake::{Flaw, flaw};
 use program::Program;
-use syntax::{Span, Statement};
+use syntax::{Span, Tree};
 
 /// An algorithm that has been read, and that can be checked for any number of processes.
 #[derive(Clone, Debug)]
 pub struct Listing {
     origin: String,
     text: String,
-    statements: Vec<Statement>,
+    tree: Tree,
     processes: usize,
     claims: Claims,
 }
@@ -61,6 +62,12 @@ pub struct Claims {
     pub starvation_free: bool,
     /// It says `claims first-come-first-served`.
     pub first_come_first_served: bool,
+    /// It says `claims bounded-waiting`, perhaps with the bound.
+    pub bounded_waiting: Option<Option<usize>>,
+    /// It says `claims deadlock-free-if-all-try`, and so asks for no more than that.
+    pub all_keep_trying: bool,
+    /// The k of `claims k-exclusion`.
+    pub exclusion: Option<usize>,
 }
 
 /// What a check of a listing found.
@@ -71,6 +78,8 @@ pub struct Checked {
     pub report: Report,
     /// The variables of which each process has its own.
     pub locals: Vec<String>,
+    /// Sentences on how the listing was understood.
+    pub notes: Vec<String>,
     /// If the search gave up on a value that grows without end, which and where.
     pub growth: Option<String>,
 }
@@ -89,21 +98,10 @@ impl Listing {
         }
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         let read = || {
-            let statements = syntax::parse(&text)?;
-            let processes = match compile::processes(&statements)? {
-                Some(processes) => processes,
-                None => {
-                    2 + usize::from(compile::compile(&statements, 3, false).is_ok_and(|c| c.uses_n))
-                }
-            };
-            let claims = compile::claims(&statements)?;
-            Ok(Listing {
-                origin: origin.to_owned(),
-                text: text.clone(),
-                statements,
-                processes,
-                claims,
-            })
+            let tree = syntax::parse(&text)?;
+            let processes = compile::processes(&tree.statements)?;
+            let claims = compile::claims(&tree.statements, processes)?;
+            Ok(Listing { origin: origin.to_owned(), text: text.clone(), tree, processes, claims })
         };
         read().map_err(|flaw: Flaw| flaw.placed(origin, &text))
     }
@@ -113,12 +111,13 @@ impl Listing {
         &self.text
     }
 
-    /// What its `processes` line says. Without one, 3 if it uses `n`, and otherwise 2.
+    /// What its `processes` line says. Without one, the number of a program's processes if that is
+    /// fixed, or else 3 if it uses `n`, and otherwise 2.
     pub fn processes(&self) -> usize {
         self.processes
     }
 
-    /// What its `claims` lines say.
+    /// What its `claims` lines say, at its own number of processes.
     pub fn claims(&self) -> Claims {
         self.claims
     }
@@ -127,7 +126,11 @@ impl Listing {
     pub fn check(&self, check: &Check) -> Result<Checked, Mistake> {
         let code = self.compile(check).map_err(|flaw| flaw.placed(&self.origin, &self.text))?;
         let tosses = code.instructions.contains(&Instruction::Coin);
-        let mut check = check.clone().chances(tosses);
+        let mut check = check.clone().chances(tosses).exclusion(code.claims.exclusion.unwrap_or(1));
+        check = check.keep_trying(code.claims.all_keep_trying);
+        if let Some(bound) = code.claims.bounded_waiting {
+            check = check.bounded_waiting(bound);
+        }
         if let Some(door) = &code.door {
             check = check.fast_path(door);
         }
@@ -138,11 +141,8 @@ impl Listing {
         let Code { locals, .. } = &program.code;
         Ok(Checked {
             report,
-            locals: locals
-                .iter()
-                .map(|local| local.name.clone())
-                .filter(|name| !name.is_empty())
-                .collect(),
+            locals: code::names(locals),
+            notes: program.code.notes.clone(),
             growth: program
                 .growth
                 .get()
@@ -155,7 +155,7 @@ impl Listing {
     fn search(&self, check: &Check, mut code: Code) -> (Report, Rc<Program>) {
         code.counters = Counters::new(automaton::setting(check).ticket_bound);
         loop {
-            let program = Rc::new(Program::new(code.clone(), self.text.clone()));
+            let program = Rc::new(Program::new(code.clone(), self.text.clone(), self.tree.code.clone()));
             let counters = &program.code.counters;
             let mut rehearsal = Rehearsal::new(check, program.clone());
             if let Some(next) = counters.rehearse(code.passage.clone(), |it| rehearsal.go_on(it)) {
@@ -183,8 +183,11 @@ impl Listing {
 
     fn compile(&self, check: &Check) -> Result<Code, Flaw> {
         let setting = automaton::setting(check);
-        let code =
-            compile::compile(&self.statements, setting.processes, setting.memory == Memory::Tso)?;
+        let code = compile::compile(
+            &self.tree.statements,
+            setting.processes,
+            setting.memory == Memory::Tso,
+        )?;
         rehearse::alone(&code)?;
         Ok(code)
     }

@@ -27,10 +27,16 @@ impl Shipped {
         "lamport-fast", "tournament": "peterson", "fast": "filter",
         "tas", "ttas", "tas-bounded", "ticket", "anderson", "graunke-thakkar", "clh", "mcs",
         "hemlock", "reciprocating", "burns-executive", "lottery",
+        "locked-update", "bounded-buffer", "bounded-buffer-conditions", "dining-philosophers",
+        "dining-philosophers-states", "readers-writers", "readers-writers-fair", "k-exclusion",
+        "splitter",
         "check-then-set", "strict-alternation", "check-then-flag", "flag-then-check",
         "flag-backoff", "local-spin-first-try", "peterson-one-last", "bakery-take1",
         "bakery-no-tiebreak", "bakery-no-choosing", "fast-winner-reopens", "fast-all-reopen",
         "fast-no-checking", "fast-early-reopen", "tournament-leaf-first",
+        "lost-update", "bounded-buffer-guard-first", "bounded-buffer-if",
+        "dining-philosophers-left-first", "readers-writers-early-release",
+        "k-exclusion-check-then-count", "splitter-race-only",
     ];
 
     /// The listing of this name. Case, and `_` for `-`, make no difference.
@@ -40,6 +46,8 @@ impl Shipped {
             "tournament" => "tournament:peterson",
             "black-white" => "black-white-bakery",
             "lamport-fast-mutex" | "fast-mutex" => "lamport-fast",
+            "producer-consumer" => "bounded-buffer",
+            "philosophers" => "dining-philosophers",
             "szymański" => "szymanski",
             other => other,
         };

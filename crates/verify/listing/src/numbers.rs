@@ -30,7 +30,7 @@ impl Code {
             return Ok(result);
         }
         let result = match operator {
-            Arithmetic::Divide | Arithmetic::Remainder if b == 0 => {
+            Arithmetic::Divide | Arithmetic::Remainder | Arithmetic::Quotient | Arithmetic::Rest if b == 0 => {
                 return self.mistake(at, "this divides by zero", "test the divisor first");
             }
             Arithmetic::Add => a + b,
@@ -38,6 +38,8 @@ impl Code {
             Arithmetic::Multiply => a * b,
             Arithmetic::Divide => a.div_euclid(b),
             Arithmetic::Remainder => a.rem_euclid(b),
+            Arithmetic::Quotient => a / b,
+            Arithmetic::Rest => a % b,
             Arithmetic::Max => a.max(b),
             Arithmetic::Min => a.min(b),
         };

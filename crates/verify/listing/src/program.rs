@@ -3,16 +3,18 @@
 use std::cell::OnceCell;
 
 use locks_check::SourceLine;
-use locks_check::automaton::{Action, Automaton, Next, Phase, State, Variable};
+use locks_check::automaton::{Action, Automaton, Cast, Next, Phase, State, Variable};
 
 use crate::code::{Code, Instruction, Question, UNSET, show_boolean, show_number};
 use crate::mistake::{Flaw, line_and_column};
 use crate::run::{Fault, Frame, Pause, perform};
-use crate::syntax::Span;
+use crate::syntax::{Kind, Span};
 
 pub(crate) struct Program {
     pub code: Code,
     text: String,
+    /// The same without its comments and line numbers.
+    bare: String,
     /// The first value that was found to grow without end.
     pub growth: OnceCell<String>,
     /// Why an invariant cannot be evaluated even while nobody is in a passage.
@@ -20,8 +22,8 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    pub fn new(code: Code, text: String) -> Program {
-        Program { code, text, growth: OnceCell::new(), flaw: OnceCell::new() }
+    pub fn new(code: Code, text: String, bare: String) -> Program {
+        Program { code, text, bare, growth: OnceCell::new(), flaw: OnceCell::new() }
     }
 
     pub fn line(&self, span: Span) -> usize {
@@ -62,9 +64,10 @@ impl Program {
 
     /// The text of a span as one line, without comments and without what a terminal would act on.
     fn quote(&self, span: Span) -> String {
-        let lines =
-            self.text[span.start..span.end].lines().filter_map(|line| line.split('#').next());
-        let words = lines.flat_map(str::split_whitespace).collect::<Vec<_>>();
+        let texts = [&self.bare, &self.text].map(|text| text.get(span.start..span.end));
+        // A comment can be all that marks a critical section.
+        let text = texts.into_iter().flatten().find(|text| !text.trim().is_empty());
+        let words: Vec<_> = text.unwrap_or_default().split_whitespace().collect();
         words.join(" ").replace(char::is_control, "")
     }
 
@@ -72,16 +75,35 @@ impl Program {
     /// section is no step by itself, but goes with the access after it.
     fn position(&self, process: usize, local: &[i64]) -> usize {
         let mut frame = self.code.unpack(local);
-        if matches!(self.code.instructions[frame.at], Instruction::Start | Instruction::Leave) {
-            let here = frame.at;
+        let here = frame.at;
+        if !matches!(self.code.instructions[here], Instruction::Start | Instruction::Leave) {
+            return here;
+        }
+        for _ in 0..2 {
             self.code.answer(&mut frame, 0);
             // If it faults, it is at the instruction that does.
             let _ = self.code.advance(&mut frame, process);
-            if matches!(self.code.instructions[frame.at], Instruction::Start | Instruction::Leave) {
-                return here;
+            match self.code.instructions[frame.at] {
+                Instruction::Progress => {}
+                Instruction::Start | Instruction::Leave | Instruction::End => break,
+                _ => return frame.at,
             }
         }
-        frame.at
+        here
+    }
+
+    /// Whether a process is where `At` or `Past` asks. One that has marked its sections is at such a
+    /// mark, and also at the step with which it will leave it.
+    fn is_where(&self, question: Question, process: usize, local: &[i64]) -> bool {
+        let (Question::At(region) | Question::Past(region)) = question else { return false };
+        let is_in = |at| self.code.regions[region].iter().any(|range| range.contains(&at));
+        let (next, here) =
+            (is_in(self.position(process, local)), is_in(self.code.unpack(local).at));
+        match question {
+            _ if self.code.cast.is_none() => next,
+            Question::At(_) => next || here,
+            _ => here,
+        }
     }
 
     /// Evaluates an invariant, and gives a sentence if it is false.
@@ -91,6 +113,10 @@ impl Program {
             return Ok(());
         }
         let invariant = &self.code.invariants[invariant];
+        if invariant.is_final && (0..self.code.processes).any(|p| state.phase(p) != Phase::Finished)
+        {
+            return Ok(());
+        }
         let locals: Option<Vec<_>> = (0..self.code.processes).map(|p| state.local(p)).collect();
         // A process that has broken a rule is reported as that.
         let Some(locals) = locals else { return Ok(()) };
@@ -99,19 +125,18 @@ impl Program {
             let value = match self.code.advance(&mut frame, 0) {
                 Ok(Pause::Action(action)) => perform(&action, &mut memory),
                 Ok(Pause::Ask(Question::In(phases), p)) => phases.contains(&state.phase(p)).into(),
-                Ok(Pause::Ask(Question::Within(start, end), p)) => {
-                    (start..end).contains(&self.position(p, &locals[p])).into()
-                }
                 Ok(Pause::Ask(Question::Local(local), p)) => {
                     Some(self.code.unpack(&locals[p]).locals[local])
                         .filter(|&v| v != UNSET)
                         .unwrap_or(0)
                 }
+                Ok(Pause::Ask(place, p)) => self.is_where(place, p, &locals[p]).into(),
                 Ok(Pause::Halt(value)) => match self.code.truth(frame.at, value) {
                     Ok(true) => return Ok(()),
                     Ok(false) => {
                         let (line, text) = (self.line(invariant.span), self.quote(invariant.span));
-                        return Err(format!("The invariant on line {line} is false here: {text}"));
+                        let what = if invariant.is_final { "final condition" } else { "invariant" };
+                        return Err(format!("The {what} on line {line} is false here: {text}"));
                     }
                     Err(fault) => break fault,
                 },
@@ -141,17 +166,34 @@ impl Automaton for Program {
             Variable {
                 name: shared.name_of(register),
                 initial,
-                // An array with an element for each process.
-                home: (shared.sizes == [self.code.processes])
-                    .then(|| register - shared.registers.start),
-                show: if shared.is_boolean { show_boolean } else { show_number },
+                home: shared.home.map(|index| shared.offsets(register)[index]),
+                show: match shared.kind {
+                    Kind::Number | Kind::Mutex => show_number,
+                    Kind::Boolean => show_boolean,
+                    Kind::Semaphore { .. } => |value| show_number(value.max(0)),
+                    Kind::Condition => {
+                        |value| format!("{} waiting", crate::sync::queue(value).len())
+                    }
+                },
+                names: match shared.kind {
+                    Kind::Mutex => {
+                        let owners =
+                            (0..self.code.processes).map(|it| self.code.name_of_process(it));
+                        ["free".to_owned()].into_iter().chain(owners).collect()
+                    }
+                    _ => shared.states.clone(),
+                },
             }
         };
         self.code.memory.iter().enumerate().map(variable).collect()
     }
 
+    fn starts(&self) -> Vec<Vec<i64>> {
+        self.code.starts.clone()
+    }
+
     fn start(&self, process: usize) -> Next {
-        self.next(self.code.frame(self.code.entry), process)
+        self.next(self.code.frame(self.code.entries[process].at), process)
     }
 
     fn resume(&self, process: usize, local: &[i64], value: i64) -> Next {
@@ -169,12 +211,12 @@ impl Automaton for Program {
         let (frame, position) = (self.code.unpack(local), self.position(process, local));
         let answers = self.code.instructions.iter().filter_map(|instruction| match *instruction {
             Instruction::Ask(Question::Local(local)) => Some(frame.locals[local]),
-            Instruction::Ask(Question::Within(start, end)) => {
+            Instruction::Ask(place @ (Question::At(_) | Question::Past(_))) => {
                 // Which step comes next may depend on a ticket that has not been drawn.
                 if self.code.counters.draws_at(position) {
                     self.code.counters.need_numbers();
                 }
-                Some((start..end).contains(&position).into())
+                Some(self.is_where(place, process, local).into())
             }
             _ => None,
         });
@@ -188,13 +230,36 @@ impl Automaton for Program {
         Some(SourceLine::new(self.line(span), self.quote(Span { start, end })))
     }
 
+    fn place(&self, process: usize, local: &[i64]) -> Option<usize> {
+        let Frame { at, phase, .. } = self.code.unpack(local);
+        let at = if self.code.cast.is_some() { at } else { self.position(process, local) };
+        (phase != Phase::Finished).then(|| self.line(self.code.spans[at]))
+    }
+
     fn locals(&self, local: &[i64]) -> Vec<String> {
         let locals = self.code.locals.iter().zip(self.code.unpack(local).locals);
         let named = locals.filter(|(local, value)| !local.name.is_empty() && *value != UNSET);
-        named.map(|(local, value)| format!("{} = {}", local.name, show_number(value))).collect()
+        let shown = named.map(|(local, value)| {
+            let state = usize::try_from(value).ok().and_then(|value| local.states.get(value));
+            format!("{} = {}", local.name, state.cloned().unwrap_or_else(|| show_number(value)))
+        });
+        shown.collect()
     }
 
     fn marks_doorway(&self) -> bool {
         self.code.instructions.contains(&Instruction::Doorway)
+    }
+
+    fn cast(&self) -> Option<&Cast> {
+        self.code.cast.as_ref()
+    }
+
+    fn may_rest(&self, _: usize, local: &[i64]) -> bool {
+        let at = self.code.unpack(local).at;
+        self.code.resting.iter().any(|statement| statement.contains(&at))
+    }
+
+    fn is_result(&self, register: usize) -> bool {
+        self.code.owner(register).kind.is_plain()
     }
 }

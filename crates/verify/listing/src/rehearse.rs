@@ -19,17 +19,20 @@ fn act(code: &Code, frame: &mut Frame, me: usize, memory: &mut [i64]) -> Result<
 /// Runs each process alone. What goes wrong then is a slip of the pen, and no race.
 pub(crate) fn alone(code: &Code) -> Result<(), Flaw> {
     for me in 0..code.processes {
-        let (mut frame, mut memory) = (code.frame(code.entry), code.memory.clone());
+        let (mut frame, mut memory) = (code.frame(code.entries[me].at), code.memory.clone());
         let mut passages = 0;
         for _ in 0..1000 {
             match act(code, &mut frame, me, &mut memory) {
                 Err(Fault::Mistake(mut flaw)) => {
-                    flaw.message +=
-                        &format!(", when process {me} of {} runs alone", code.processes);
+                    let who = match code.cast {
+                        Some(_) => code.name_of_process(me),
+                        None => format!("process {me} of {}", code.processes),
+                    };
+                    flaw.message += &format!(", when {who} runs alone");
                     return Err(flaw);
                 }
                 Ok(Action::Start) if passages == 0 => passages += 1,
-                Err(_) | Ok(Action::Start | Action::Idle) => break,
+                Err(_) | Ok(Action::Start | Action::Idle | Action::End) => break,
                 Ok(_) => {}
             }
         }

@@ -7,15 +7,24 @@ use locks_check::automaton::{Action, Phase};
 use crate::code::{Code, Instruction, NIL, Question, UNSET, Update, show_number};
 use crate::counters::is_abstract;
 use crate::mistake::Flaw;
+use crate::sync::{Operation, Outcome};
 use crate::syntax::{Arithmetic, Comparison};
 
 /// The most instructions between two shared accesses.
 const FUEL: usize = 200_000;
+/// The same for an invariant, which does not have to be run for every step.
+const FUEL_OF_INVARIANT: usize = 20_000_000;
 /// After this many, the interpreter looks whether the process is going round in a circle.
 const SUSPICIOUS: usize = 2_000;
 
-const PHASES: [Phase; 5] =
-    [Phase::Remainder, Phase::Doorway, Phase::Waiting, Phase::Critical, Phase::Exit];
+const PHASES: [Phase; 6] = [
+    Phase::Remainder,
+    Phase::Doorway,
+    Phase::Waiting,
+    Phase::Critical,
+    Phase::Exit,
+    Phase::Finished,
+];
 
 /// All that a process knows.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -69,7 +78,14 @@ impl Frame {
 impl Code {
     pub fn frame(&self, at: usize) -> Frame {
         let locals = vec![UNSET; self.locals.len()];
-        Frame { at, phase: Phase::Remainder, locals, stack: Vec::new() }
+        Frame { at, phase: self.active_phase(at), locals, stack: Vec::new() }
+    }
+
+    /// The phase of a process that sets out on this code. One without a critical section never tries
+    /// to enter.
+    fn active_phase(&self, at: usize) -> Phase {
+        let entry = self.entries.iter().rfind(|entry| entry.at <= at);
+        if entry.is_some_and(|entry| entry.excludes) { Phase::Doorway } else { Phase::Exit }
     }
 
     pub fn unpack(&self, packed: &[i64]) -> Frame {
@@ -81,7 +97,8 @@ impl Code {
     /// Runs up to the next instruction that needs an answer.
     pub fn advance(&self, frame: &mut Frame, me: usize) -> Result<Pause, Fault> {
         let mut seen = HashSet::new();
-        for used in 0..FUEL {
+        let is_invariant = !self.entries.is_empty() && frame.at >= self.passage.end;
+        for used in 0..if is_invariant { FUEL_OF_INVARIANT } else { FUEL } {
             let from = frame.at;
             let pause = self.execute(frame, me).map_err(|fault| match fault {
                 // Such as an index that is out of range only because it stands for another.
@@ -108,9 +125,10 @@ impl Code {
         else {
             return;
         };
+        let is_idle = self.cast.is_none() && frame.at == self.passage.start;
         for (number, (value, local)) in frame.locals.iter_mut().zip(&self.locals).enumerate() {
-            let watched = local.is_watched && (local.is_declared || frame.at != self.passage.start);
-            let stale = frame.at == self.passage.start && !local.is_declared;
+            let watched = local.is_watched && (local.is_declared || !is_idle);
+            let stale = is_idle && !local.is_declared;
             if stale || live >> number & 1 == 0 && !watched {
                 *value = UNSET;
             }
@@ -120,18 +138,27 @@ impl Code {
     /// Finishes the instruction that paused, which was answered with `value`.
     pub fn answer(&self, frame: &mut Frame, value: i64) {
         match self.instructions[frame.at] {
-            Instruction::Start => frame.phase = Phase::Doorway,
+            Instruction::Start => frame.phase = self.active_phase(frame.at),
             Instruction::Leave => frame.phase = Phase::Exit,
             Instruction::Read | Instruction::Peek | Instruction::Ask(_) => {
                 frame.replace(1, Some(value));
             }
             Instruction::Write | Instruction::Poke => frame.replace(2, None),
-            Instruction::Fetch(_) | Instruction::Coin => frame.stack.push(value),
+            Instruction::Fetch(_) | Instruction::Coin | Instruction::Pick(_) => {
+                frame.stack.push(value)
+            }
             Instruction::Commit(Update::CompareAndSwap) => {
                 frame.replace(4, Some((frame.peek(0) == frame.peek(2)).into()));
             }
+            Instruction::Commit(Update::CompareAndExchange) => {
+                frame.replace(4, Some(frame.peek(0)))
+            }
             Instruction::Commit(_) => frame.replace(3, Some(frame.peek(0))),
-            Instruction::Atomic | Instruction::Fence => {}
+            Instruction::Atomic
+            | Instruction::Fence
+            | Instruction::Rest
+            | Instruction::Progress => {}
+            Instruction::Tell(_) | Instruction::Say(_) => {}
             // It idled in a loop that touches nothing.
             _ => return,
         }
@@ -179,6 +206,22 @@ impl Code {
                 }
             }
             Instruction::Address(variable) => self.address(frame, variable)?,
+            Instruction::Member(first, end) if (first..end).contains(&frame.peek(0)) => {
+                frame.replace(1, Some(frame.peek(0) - first));
+            }
+            Instruction::Member(first, end) => {
+                let help = format!("the ids in this group are from {first} to {}", end - 1);
+                return self.mistake(at, "there is no such process", help);
+            }
+            Instruction::Tell(operation) => {
+                let sentence = self.outcome(frame, operation, me)?.sentence;
+                return Ok(Some(Pause::Action(Action::Say(sentence))));
+            }
+            Instruction::Apply(operation) => {
+                let (register, outcome) = (frame.peek(2), self.outcome(frame, operation, me)?);
+                frame.replace(3, Some(outcome.succeeds.into()));
+                frame.stack.extend([register, outcome.value]);
+            }
             Instruction::Doorway => frame.phase = Phase::Waiting,
             Instruction::Halt => return Ok(Some(Pause::Halt(frame.stack.pop().unwrap_or(0)))),
             Instruction::Ask(question) => {
@@ -195,6 +238,15 @@ impl Code {
         Ok(None)
     }
 
+    fn outcome(&self, frame: &Frame, operation: Operation, me: usize) -> Result<Outcome, Fault> {
+        self.operate(operation, [2, 1, 0].map(|depth| frame.peek(depth)), me)
+            .map(Ok)
+            .unwrap_or_else(|| {
+                let help = "lock it first; what one process takes and another gives is a semaphore";
+                self.mistake(frame.at, "this needs a mutex that the process does not hold", help)
+            })
+    }
+
     fn action(&self, frame: &mut Frame, instruction: Instruction) -> Result<Action, Fault> {
         let register = |depth| frame.peek(depth) as usize;
         let fitted = |depth, value: i64| {
@@ -208,6 +260,10 @@ impl Code {
             Instruction::Read => Action::Read(register(0)),
             Instruction::Peek => Action::Peek(register(0)),
             Instruction::Write => Action::Write(register(1), fitted(1, frame.peek(0))?),
+            // A queue is no number.
+            Instruction::Poke if frame.peek(0) < 0 && !self.owner(register(1)).kind.is_plain() => {
+                Action::Commit(register(1), frame.peek(0))
+            }
             Instruction::Poke => Action::Commit(register(1), fitted(1, frame.peek(0))?),
             Instruction::Fetch(operands) => Action::Fetch(register(operands)),
             Instruction::Commit(update) => {
@@ -215,7 +271,7 @@ impl Code {
                 let (depth, new) = match update {
                     Update::Swap => (2, operand),
                     Update::Add => (2, self.compute(frame.at, Arithmetic::Add, old, operand)?),
-                    Update::CompareAndSwap => {
+                    Update::CompareAndSwap | Update::CompareAndExchange => {
                         let same =
                             self.compare(frame.at, Comparison::Equal, &[old], &[frame.peek(2)])?;
                         (3, if same { operand } else { old })
@@ -226,6 +282,23 @@ impl Code {
             Instruction::Atomic => Action::Atomic,
             Instruction::Fence => Action::Fence,
             Instruction::Coin => Action::Coin,
+            Instruction::Pick(operation) => {
+                Action::Choose(self.choices(operation, register(1), frame.peek(0)))
+            }
+            Instruction::Rest => Action::Idle,
+            Instruction::Say(activity) => {
+                Action::Say(format!("runs {}", self.activities[activity]))
+            }
+            Instruction::Progress => {
+                if frame.phase == Phase::Exit {
+                    frame.phase = self.active_phase(frame.at);
+                }
+                Action::Progress
+            }
+            Instruction::End => {
+                frame.phase = Phase::Finished;
+                Action::End
+            }
             Instruction::Start => {
                 frame.phase = Phase::Remainder;
                 Action::Start
@@ -239,17 +312,21 @@ impl Code {
 
     fn address(&self, frame: &mut Frame, variable: usize) -> Result<(), Fault> {
         let shared = &self.shared[variable];
-        let indices = &frame.stack[frame.stack.len() - shared.sizes.len()..];
+        let indices = &frame.stack[frame.stack.len() - shared.indices.len()..];
         let mut offset = 0;
-        for (&index, &size) in indices.iter().zip(&shared.sizes) {
-            if !(0..size as i64).contains(&index) {
+        for (&index, range) in indices.iter().zip(&shared.indices) {
+            if !range.contains(&index) {
                 let typed: String =
                     indices.iter().map(|&i| format!("[{}]", show_number(i))).collect();
                 let help = match index {
                     NIL => "test for `nil` first".to_owned(),
+                    _ if self.cast.is_some() => {
+                        format!("the index must be from {} to {}", range.start, range.end - 1)
+                    }
                     _ => format!(
-                        "the index must be from 0 to {}, and `me` is from 0 to {}",
-                        size - 1,
+                        "the index must be from {} to {}, and `me` is from 0 to {}",
+                        range.start,
+                        range.end - 1,
                         self.processes - 1
                     ),
                 };
@@ -259,9 +336,9 @@ impl Code {
                     help,
                 );
             }
-            offset = offset * size + index as usize;
+            offset = offset * (range.end - range.start) as usize + (index - range.start) as usize;
         }
-        frame.replace(shared.sizes.len(), Some((shared.registers.start + offset) as i64));
+        frame.replace(shared.indices.len(), Some((shared.registers.start + offset) as i64));
         Ok(())
     }
 

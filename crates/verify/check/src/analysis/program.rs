@@ -93,7 +93,7 @@ impl Space {
 
     fn tell_deadlock(&self, state: u32, stuck: u8) -> String {
         let places = (0..self.processes()).filter(|p| stuck >> p & 1 == 1).map(|process| {
-            let line = self.next_line(state, process).map_or(0, |source| source.line);
+            let line = self.snapshot(state, &[]).processes[process].line.unwrap_or_default();
             format!("{} at line {line}", self.name(process))
         });
         format!("Deadlock: these can never get on: {}.", places.collect::<Vec<_>>().join(", "))

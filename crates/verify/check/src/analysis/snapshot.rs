@@ -20,7 +20,7 @@ impl Space {
         columns.iter().map(|&number| self.machine.registers.get(number).name.clone()).collect()
     }
 
-    pub(super) fn next_line(&self, state: u32, process: usize) -> Option<SourceLine> {
+    fn next_line(&self, state: u32, process: usize) -> Option<SourceLine> {
         let local = self.machine.automaton_state(self.local(state, process))?;
         self.machine.automaton()?.source(process, &local)
     }
@@ -75,7 +75,7 @@ impl Space {
                     Phase::Exit => "unlock",
                     Phase::Finished => "ended",
                 },
-                line: self.next_line(state, process).map(|source| source.line),
+                line: own.as_ref().and_then(|(automaton, own)| automaton.place(process, own)),
                 locals: own.map(|(automaton, own)| automaton.locals(&own)).unwrap_or_default(),
                 pending: pending.collect(),
             }

@@ -114,7 +114,9 @@ impl Registers {
     /// A value of a register. An address prints as what it points to.
     pub fn show(&self, number: usize, code: u64) -> String {
         if let Some(variable) = &self.get(number).variable {
-            return (variable.show)(variable.decode(code));
+            let value = variable.decode(code);
+            let name = usize::try_from(value).ok().and_then(|value| variable.names.get(value));
+            return name.cloned().unwrap_or_else(|| (variable.show)(value));
         }
         for tag in 0..4 {
             let target = (code as usize).checked_sub(tag).and_then(|a| self.declared.get(&a));

@@ -1,130 +1,53 @@
-//! The lines at a listing's margin.
+//! Constants and variables, and the values with which they start.
 
-use locks_check::Check;
-
+use super::names::Meaning;
 use super::{Compiler, Part, Result};
-use crate::Claims;
-use crate::code::{Instruction, Shared};
-use crate::mistake::{flaw, nearest};
-use crate::syntax::{Declaration, Expression, Head, Name, Statement, Term};
+use crate::code::{Instruction, Shared, UNSET};
+use crate::mistake::flaw;
+use crate::syntax::{Declaration, Expression, Extent, Head, Kind, Logic, Name, Statement, Term};
 
 const MOST_REGISTERS: usize = 128;
+const MOST_STARTS: usize = 256;
 
-/// `init:`, `lock:` and `unlock:`. Also refuses what cannot stand at the margin.
-pub(super) fn sections(listing: &[Statement]) -> Result<[Option<&Statement>; 3]> {
-    const NAMES: [&str; 3] = ["init", "lock", "unlock"];
-    let mut sections = [None; 3];
-    for statement in listing {
-        let help = match &statement.head {
-            Head::Section(name) => {
-                let number = NAMES.iter().position(|&known| known == name.text).unwrap_or_default();
-                if sections[number].replace(statement).is_some() {
-                    let help = "all processes run the same code; tell them apart by `if me == 0:`";
-                    return flaw(name.span, format!("there are two `{}:`s", name.text), help);
-                }
-                continue;
-            }
-            Head::Label(name) => {
-                let help = match nearest(&name.text, NAMES) {
-                    Some(meant) => format!("did you mean `{meant}:`?"),
-                    None => "write `lock:` and `unlock:`, between which the critical section \
-                        lies; a label is indented as the line that it marks"
-                        .to_owned(),
-                };
-                return flaw(name.span, format!("there is no section `{}:`", name.text), help);
-            }
-            Head::Assign(place, ..) if ["n", "N"].contains(&place.name.text.as_str()) => {
-                "the number of processes is given by a line such as `processes 3`".to_owned()
-            }
-            Head::Assign(..) if sections == [None; 3] => "to declare it, put `shared` first".into(),
-            head if is_declaration(head) => continue,
-            _ => "indent it under `lock:` or `unlock:`".to_owned(),
-        };
-        return flaw(statement.span, "this statement is in no section", help);
+/// The sides of `1 or 2`.
+fn alternatives(value: &Expression) -> Vec<&Expression> {
+    match &value.term {
+        Term::Logic(Logic::Or, sides) => sides.iter().flat_map(alternatives).collect(),
+        _ => vec![value],
     }
-    Ok(sections)
 }
 
-pub(super) fn is_declaration(head: &Head) -> bool {
-    use Head::{Claims, FastPath, Invariant, Local, Processes, Section, Shared, Tickets};
-    matches!(
-        head,
-        Processes(_)
-            | Shared(_)
-            | Local(_)
-            | Tickets(_)
-            | Claims(_)
-            | FastPath(_)
-            | Invariant(_)
-            | Section(_)
-    )
-}
-
-/// What the `processes` line says.
-pub(crate) fn processes(listing: &[Statement]) -> Result<Option<usize>> {
-    let (mut found, most) = (None, Check::MOST_PROCESSES);
-    for statement in listing {
-        let Head::Processes(count) = &statement.head else { continue };
-        found = match count.term {
-            _ if found.is_some() => {
-                return flaw(statement.span, "`processes` is given twice", "remove one");
-            }
-            Term::Number(count) if (1..=most as i64).contains(&count) => Some(count as usize),
-            _ => {
-                let message = format!("there can be from 1 to {most} processes");
-                return flaw(
-                    count.span,
-                    message,
-                    "write `processes 3`; `-n` chooses another number",
-                );
-            }
-        };
-    }
-    Ok(found)
-}
-
-/// What the `claims` lines say.
-pub(crate) fn claims(listing: &[Statement]) -> Result<Claims> {
-    let mut claims = Claims::default();
-    for statement in listing {
-        let Head::Claims(names) = &statement.head else { continue };
-        for name in names {
-            match name.text.as_str() {
-                "mutual-exclusion" | "deadlock-free" => {}
-                "starvation-free" => claims.starvation_free = true,
-                "first-come-first-served" | "fcfs" if has_doorway(listing) => {
-                    claims.first_come_first_served = true;
+impl<'a> Compiler<'a> {
+    pub(super) fn declare_constants(&mut self) -> Result {
+        for statement in self.listing {
+            match &statement.head {
+                Head::Constants(all) => {
+                    for (name, value) in all {
+                        let value = self.constant(value)?;
+                        self.declare(name, Meaning::Constant(value))?;
+                    }
                 }
-                "first-come-first-served" | "fcfs" => {
-                    let help = "put a line `doorway` in `lock:`, before the process first waits";
-                    return flaw(
-                        name.span,
-                        "who came first is not defined without a doorway",
-                        help,
-                    );
+                Head::Macro(name, value) => self.declare(name, Meaning::Macro(value))?,
+                Head::States(names) => {
+                    for (value, name) in names.iter().enumerate() {
+                        self.declare(name, Meaning::State(value as i64, self.states.len()))?;
+                    }
+                    self.states.push(names.iter().map(|name| name.text.clone()).collect());
                 }
-                other => {
-                    let help = "write `starvation-free` or `first-come-first-served`";
-                    return flaw(name.span, format!("`{other}` cannot be claimed"), help);
-                }
+                _ => {}
             }
         }
+        Ok(())
     }
-    Ok(claims)
-}
 
-fn has_doorway(block: &[Statement]) -> bool {
-    block.iter().any(|statement| statement.head == Head::Doorway || has_doorway(&statement.body))
-}
-
-impl Compiler {
-    pub(super) fn declare_shared(&mut self, listing: &[Statement]) -> Result {
-        for statement in listing {
+    pub(super) fn declare_shared(&mut self) -> Result {
+        self.code.starts = vec![Vec::new()];
+        for statement in self.listing {
             if let Head::Shared(declarations) = &statement.head {
                 declarations.iter().try_for_each(|declaration| self.share(declaration))?;
             }
         }
-        for statement in listing {
+        for statement in self.listing {
             match &statement.head {
                 Head::Tickets(names) => {
                     for name in names {
@@ -132,7 +55,7 @@ impl Compiler {
                     }
                 }
                 Head::FastPath(name) => {
-                    if !self.code.shared[self.must_be_shared(name)?].sizes.is_empty() {
+                    if !self.code.shared[self.must_be_shared(name)?].indices.is_empty() {
                         let help = "name the one variable that changes when the fast path shuts";
                         return flaw(name.span, format!("`{}` is an array", name.text), help);
                     }
@@ -144,37 +67,95 @@ impl Compiler {
         Ok(())
     }
 
-    fn share(&mut self, Declaration { place, initial, modulus }: &Declaration) -> Result {
-        self.must_be_new(&place.name)?;
-        let sizes = place.indices.iter().map(|size| self.positive(size).map(|size| size as usize));
-        let sizes = sizes.collect::<Result<Vec<_>>>()?;
+    fn share(&mut self, declaration: &Declaration) -> Result {
+        let Declaration { name, kind, extents, initial, modulus } = declaration;
+        self.declare(name, Meaning::Shared(self.code.shared.len()))?;
+        let indices = extents.iter().map(|it| self.extent(it)).collect::<Result<Vec<_>>>()?;
+        let sizes: Vec<_> =
+            indices.iter().map(|range| (range.end - range.start) as usize).collect();
         let count = sizes.iter().fold(1, |count: usize, &size| count.saturating_mul(size));
-        let first = self.code.memory.len();
+        let first = self.code.starts[0].len();
         if count > MOST_REGISTERS - first {
             let message = format!("a listing may have {MOST_REGISTERS} registers at most");
-            return flaw(place.span, message, "make its arrays smaller");
+            return flaw(name.span, message, "make its arrays smaller");
         }
-        let values =
-            initial.iter().map(|value| self.constant(value)).collect::<Result<Vec<_>>>()?;
-        match values[..] {
-            [] | [_] => {
-                self.code.memory.resize(first + count, values.first().copied().unwrap_or(0))
+        // `[0, ..., 0]` is one value.
+        let initial = match &initial[..] {
+            [one, .., last]
+                if initial.iter().any(|it| it.term == Term::Ellipsis) && one.term == last.term =>
+            {
+                &initial[..1]
             }
-            _ if values.len() == count => self.code.memory.extend(values),
-            _ => {
-                let message = format!("{} values for {count} registers", values.len());
-                return flaw(place.span, message, "give one value for each, or one for all");
-            }
+            all => all,
+        };
+        if initial.len() > 1 && initial.len() != count {
+            let message = format!("{} values for {count} registers", initial.len());
+            return flaw(name.span, message, "give one value for each, or one for all");
         }
+        if matches!(kind, Kind::Mutex | Kind::Condition) && !initial.is_empty() {
+            let help = format!("leave the value out, or declare `semaphore {} = 1`", name.text);
+            return flaw(name.span, "a mutex or a condition has no value", help);
+        }
+        for element in 0..count {
+            let values = match initial.get(element).or(initial.first()) {
+                Some(value) => alternatives(value).iter().map(|it| self.constant(it)).collect(),
+                None if matches!(kind, Kind::Semaphore { .. }) => Ok(vec![UNSET]),
+                None => Ok(vec![0]),
+            };
+            self.start_with(&values?, name)?;
+        }
+        let is_truth = |value: &Expression| matches!(alternatives(value)[0].term, Term::Truth(_));
+        let is_boolean = *kind == Kind::Number && initial.first().is_some_and(is_truth);
+        // The index that is a process's id: the last that is written as n, or else that is as large.
+        let by_process = || (0..sizes.len()).rev().filter(|&it| sizes[it] == self.code.processes);
+        let is_n = |&it: &usize| matches!(&extents[it], Extent::Size(n) | Extent::Bounds(_, n) if matches!(n.name(), Some("n" | "N")));
+        let home = by_process().find(is_n).or(by_process().next());
         let modulus = modulus.as_ref().map(|modulus| self.positive(modulus)).transpose()?;
         self.code.shared.push(Shared {
-            name: place.name.text.clone(),
-            sizes,
+            name: name.text.clone(),
+            kind: if is_boolean { Kind::Boolean } else { *kind },
+            indices,
             registers: first..first + count,
-            is_boolean: initial.first().is_some_and(|value| matches!(value.term, Term::Truth(_))),
+            home,
+            states: initial
+                .iter()
+                .flat_map(alternatives)
+                .find_map(|it| self.states_of(it))
+                .unwrap_or_default(),
             modulus,
         });
         Ok(())
+    }
+
+    /// Adds a register that can start with any of these values.
+    fn start_with(&mut self, values: &[i64], name: &Name) -> Result {
+        if self.code.starts.len() * values.len() > MOST_STARTS {
+            let message = format!("a listing may have {MOST_STARTS} starts at most");
+            return flaw(name.span, message, "give some of the variables one value");
+        }
+        let longer = |start: &Vec<i64>| {
+            values.iter().map(|&value| [&start[..], &[value]].concat()).collect::<Vec<_>>()
+        };
+        self.code.starts = self.code.starts.iter().flat_map(longer).collect();
+        Ok(())
+    }
+
+    /// If a value is a named state, the names of its line. What is given it shows its values by them.
+    pub(super) fn states_of(&self, value: &Expression) -> Option<Vec<String>> {
+        let Meaning::State(_, line) = self.meaning(value.name()?)? else { return None };
+        Some(self.states[line].clone())
+    }
+
+    pub(super) fn extent(&mut self, extent: &Extent) -> Result<std::ops::Range<i64>> {
+        match extent {
+            Extent::Size(size) => Ok(0..self.positive(size)?),
+            Extent::Bounds(first, last) => match (self.constant(first)?, self.constant(last)?) {
+                (first, last) if i64::from(i32::MIN) <= first && first <= last => {
+                    Ok(first..last + 1)
+                }
+                _ => flaw(last.span, "this range is empty", "put the smaller number first"),
+            },
+        }
     }
 
     fn positive(&mut self, size: &Expression) -> Result<i64> {
@@ -188,66 +169,86 @@ impl Compiler {
         }
     }
 
-    /// Compiles what gives the `local`s their first values.
-    pub(super) fn declare_locals(&mut self, listing: &[Statement]) -> Result {
-        self.part = Part::Prologue;
-        for statement in listing {
-            let Head::Local(declarations) = &statement.head else { continue };
-            for Declaration { place, initial, modulus } in declarations {
-                self.must_be_new(&place.name)?;
-                match &initial[..] {
-                    _ if !place.indices.is_empty() || initial.len() > 1 || modulus.is_some() => {
-                        let help = "write `local NAME = VALUE`; each process has its own";
-                        return flaw(place.span, "a local is one plain value", help);
-                    }
-                    [value] => self.expression(value)?,
-                    _ => _ = self.emit(Instruction::Push(0), place.span),
-                }
-                let local = self.local(&place.name)?;
-                self.code.locals[local].is_declared = true;
-                self.store(local, place.span);
+    /// Runs `init:` from every start.
+    pub(super) fn initialize(&mut self, init: Option<&Statement>) -> Result {
+        let mut starts = std::mem::take(&mut self.code.starts);
+        if let Some(init) = init {
+            self.part = Part::Init;
+            self.routine(&init.body)?;
+            self.emit(Instruction::Halt, init.span);
+            starts.iter_mut().try_for_each(|start| self.run(start, init.span).map(drop))?;
+            self.discard();
+        }
+        for start in starts {
+            if !self.code.starts.contains(&start) {
+                self.code.starts.push(start);
+            }
+        }
+        self.code.memory = self.code.starts[0].clone();
+        for (declaration, shared) in self.declarations().zip(&self.code.shared) {
+            let Kind::Semaphore { is_binary, .. } = shared.kind else { continue };
+            let fits = |&value: &i64| value >= 0 && (value <= 1 || !is_binary);
+            if !self
+                .code
+                .starts
+                .iter()
+                .all(|start| start[shared.registers.clone()].iter().all(fits))
+            {
+                let (name, brackets) =
+                    (&shared.name, if shared.indices.is_empty() { "" } else { "[...]" });
+                let message = format!("`{name}` needs a first value that a semaphore can have");
+                return flaw(
+                    declaration.name.span,
+                    message,
+                    format!("write `{name}{brackets} = 1`, or 0, here"),
+                );
             }
         }
         Ok(())
     }
 
-    pub(super) fn shared(&self, name: &str) -> Option<usize> {
-        self.code.shared.iter().position(|shared| shared.name == name)
-    }
-
-    /// The shared name that `name` seems to be meant for.
-    pub(super) fn meant_shared(&self, name: &str) -> Option<&str> {
-        nearest(name, self.code.shared.iter().map(|shared| shared.name.as_str()))
-    }
-
-    pub(super) fn must_be_shared(&self, name: &Name) -> Result<usize> {
-        self.shared(&name.text).map(Ok).unwrap_or_else(|| {
-            let help = match self.meant_shared(&name.text) {
-                Some(meant) => format!("did you mean `{meant}`?"),
-                None => format!(
-                    "declare it at the top: `shared {0} = 0`, or `shared {0}[n] = 0`",
-                    name.text
-                ),
-            };
-            flaw(name.span, format!("no shared variable is called `{}`", name.text), help)
+    /// Those of the shared variables, in their order.
+    pub(super) fn declarations(&self) -> impl Iterator<Item = &'a Declaration> + use<'a> {
+        self.listing.iter().flat_map(|statement| match &statement.head {
+            Head::Shared(declarations) => &declarations[..],
+            _ => &[],
         })
     }
 
-    pub(super) fn must_not_be_built_in(&self, name: &Name) -> Result {
-        let meaning = match name.text.as_str() {
-            "me" => "`me` is the process's id, and cannot be changed",
-            "n" => "`n` is the number of processes, and cannot be changed",
-            _ => return Ok(()),
-        };
-        flaw(name.span, meaning, "choose another name")
-    }
-
-    fn must_be_new(&self, name: &Name) -> Result {
-        self.must_not_be_built_in(name)?;
-        if self.shared(&name.text).or(self.known_local(&name.text)).is_some() {
-            let help = "remove one, or rename it";
-            return flaw(name.span, format!("`{}` is declared twice", name.text), help);
+    /// Compiles what gives the `local`s of the margin their first values.
+    pub(super) fn prologue(&mut self) -> Result {
+        self.part = Part::Prologue;
+        for statement in self.listing {
+            let Head::Local(declarations) = &statement.head else { continue };
+            for declaration in declarations {
+                let local = self.declare_local(declaration)?;
+                if self.bodies.len() == 1 {
+                    self.declare(&declaration.name, Meaning::Local(local))?;
+                }
+            }
         }
         Ok(())
+    }
+
+    pub(super) fn declare_local(&mut self, declaration: &Declaration) -> Result<usize> {
+        let Declaration { name, kind, extents, initial, modulus } = declaration;
+        match &initial[..] {
+            _ if !kind.is_plain() => {
+                return flaw(name.span, "no other process could use this", "declare it at the top");
+            }
+            _ if !extents.is_empty() || initial.len() > 1 || modulus.is_some() => {
+                let help = "write `local NAME = VALUE`; each process has its own";
+                return flaw(name.span, "a local is one plain value", help);
+            }
+            [value] => self.expression(value)?,
+            _ => _ = self.emit(Instruction::Push(0), name.span),
+        }
+        let local = self.local(name)?;
+        self.code.locals[local].is_declared = true;
+        if let Some(states) = initial.first().and_then(|value| self.states_of(value)) {
+            self.code.locals[local].states = states;
+        }
+        self.store(local, name.span);
+        Ok(local)
     }
 }

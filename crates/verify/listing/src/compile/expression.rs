@@ -1,12 +1,17 @@
 //! Expressions. Each leaves its value on the stack, and makes its accesses from left to right.
 
+use super::names::Meaning;
 use super::{Compiler, Part, Result};
 use crate::code::{Instruction, NIL, Question};
 use crate::mistake::flaw;
-use crate::syntax::{Expression, Logic, Place, Span, Term};
+use crate::syntax::{Arithmetic, Expression, Kind, Logic, Place, Span, Term};
 
-impl Compiler {
+impl Compiler<'_> {
     pub(super) fn expression(&mut self, expression: &Expression) -> Result {
+        self.nested(expression.span, |compiler| compiler.term(expression))
+    }
+
+    fn term(&mut self, expression: &Expression) -> Result {
         let span = expression.span;
         let last = match &expression.term {
             Term::Number(value) => {
@@ -15,14 +20,26 @@ impl Compiler {
             }
             Term::Truth(holds) => Instruction::Push((*holds).into()),
             Term::Nil => Instruction::Push(NIL),
-            Term::Place(place) => return self.variable(place),
-            Term::Call(name, arguments) => return self.call(name, arguments, span),
+            Term::Place(place) | Term::Reference(place) => return self.variable(place),
+            Term::Me => return self.id(span),
+            Term::Ellipsis => return flaw(span, "dots stand for nothing here", "write it out"),
+            Term::Conditional(parts) => {
+                let fails = self.jump_if(false, &parts[0])?;
+                self.expression(&parts[1])?;
+                let done = self.emit(Instruction::Jump(0), span);
+                self.land(fails);
+                self.expression(&parts[2])?;
+                self.land([done]);
+                return Ok(());
+            }
+            Term::Call(name, arguments) => return self.call(name, arguments, span, true),
             Term::Fold(name, generator) => return self.fold(name, generator, span),
             Term::Tuple(_) => {
                 let help = "a pair can only be compared with another: `(a, b) < (c, d)`";
                 return flaw(span, "this is more than one value", help);
             }
             Term::Not(operand) => {
+                self.must_have_one_truth(operand)?;
                 self.expression(operand)?;
                 Instruction::Not
             }
@@ -31,6 +48,9 @@ impl Compiler {
                 Instruction::Arithmetic(*operator)
             }
             Term::Comparison(operator, operands) => {
+                if matches!(operands[1].term, Term::Truth(_)) {
+                    self.must_have_one_truth(&operands[0])?;
+                }
                 let [left, right] = operands.each_ref().map(|operand| match &operand.term {
                     Term::Tuple(parts) => &parts[..],
                     _ => std::slice::from_ref(operand),
@@ -62,17 +82,23 @@ impl Compiler {
     /// Compiles a test, and gives the jumps that it takes if the condition comes out as `when`.
     pub(super) fn jump_if(&mut self, when: bool, condition: &Expression) -> Result<Vec<usize>> {
         let Term::Logic(operator, operands) = &condition.term else {
+            self.must_have_one_truth(condition)?;
             self.expression(condition)?;
             return Ok(vec![self.emit(Instruction::JumpIf(when, 0), condition.span)]);
         };
+        if *operator == Logic::Or && matches!(operands[1].term, Term::Number(_)) {
+            let help = "compare with each, as in `x == 1 or x == 2`, or choose with `if coin():`";
+            let message = "only a `shared` line can give several values with `or`";
+            return flaw(condition.span, message, help);
+        }
         // The value of the left side that settles the matter, and how.
         let (decisive, outcome) = match operator {
             Logic::And => (false, false),
             Logic::Or => (true, true),
             Logic::Implies => (false, true),
         };
-        let settled = self.jump_if(decisive, &operands[0])?;
-        let mut jumps = self.jump_if(when, &operands[1])?;
+        let settled = self.nested(condition.span, |it| it.jump_if(decisive, &operands[0]))?;
+        let mut jumps = self.nested(condition.span, |it| it.jump_if(when, &operands[1]))?;
         if outcome == when {
             jumps.extend(settled);
         } else {
@@ -81,63 +107,99 @@ impl Compiler {
         Ok(jumps)
     }
 
-    fn variable(&mut self, place: &Place) -> Result {
+    pub(super) fn variable(&mut self, place: &Place) -> Result {
         let (name, span) = (place.name.text.as_str(), place.span);
-        let bound = self.bound.iter().rfind(|(known, _)| known == name).map(|&(_, local)| local);
-        let known = self.known_local(name);
-        match (&place.indices[..], bound, known) {
-            ([], ..) if name == "n" => {
-                self.code.uses_n = true;
-                self.emit(Instruction::Push(self.code.processes as i64), span);
+        let asks = self.part == Part::Invariant && self.callers.is_empty();
+        let meaning = self.meaning(name).or_else(|| {
+            // An invariant can name the local of a procedure too.
+            let local = self.code.locals.iter().position(|local| local.name == name);
+            local.filter(|_| asks && self.group(name).is_none()).map(Meaning::Local)
+        });
+        match (&place.indices[..], meaning) {
+            ([], Some(Meaning::N)) => self.push_n(span),
+            ([], None) if name == "N" => self.push_n(span),
+            ([], Some(Meaning::Me)) => self.id(span)?,
+            ([], Some(Meaning::Constant(value) | Meaning::State(value, _))) => {
+                self.emit(Instruction::Push(value), span);
             }
-            ([], ..) if name == "me" => {
-                self.must_have_an_id(span)?;
-                self.emit(Instruction::Me, span);
-            }
-            ([], Some(local), _) => self.load(local, span),
-            ([process], _, Some(local)) if self.part == Part::Invariant => {
+            ([], Some(Meaning::Macro(value))) => self.expression(value)?,
+            ([process], Some(Meaning::Local(local))) if asks => {
                 self.code.locals[local].is_watched = true;
                 self.expression(process)?;
                 self.emit(Instruction::Ask(Question::Local(local)), span);
             }
-            (_, _, Some(_)) if self.part == Part::Invariant => {
+            (_, Some(Meaning::Local(_))) if asks => {
                 let help = format!("write `{name}[p]` for that of process p");
                 return flaw(span, format!("each process has a `{name}` of its own"), help);
             }
-            ([], _, Some(local)) => self.load(local, span),
-            ([], ..) if self.shared(name).is_none() => {
-                if !matches!(self.part, Part::Lock | Part::Unlock) {
-                    return self.unknown(name, span);
-                }
-                // A later line may assign to it.
+            ([], Some(Meaning::Bound(local) | Meaning::Local(local))) => self.load(local, span),
+            (_, None) if let Some(group) = self.group(name).cloned() => {
+                self.process_number(group, place)?;
+            }
+            ([], None) if self.is_procedure(name) || ["produce", "take"].contains(&name) => {
+                self.call(&place.name, &[], span, true)?;
+            }
+            ([], None) if !self.part.takes_steps() => return self.unknown(name, span),
+            // A later line may assign to it.
+            ([], None) => {
                 let local = self.local(&place.name)?;
                 self.load(local, span);
             }
             _ => {
-                self.address(place)?;
-                self.read(span);
+                let variable = self.address(place)?;
+                if self.part != Part::Invariant {
+                    self.must_be_plain(variable, place)?;
+                }
+                self.read_value(variable, span);
             }
         }
         Ok(())
     }
 
-    pub(super) fn must_have_an_id(&self, span: Span) -> Result {
-        let help = match self.part {
-            Part::Prologue | Part::Lock | Part::Unlock => return Ok(()),
-            Part::Invariant => "an invariant is about all of them: `all(... for p in 0..n)`",
-            Part::Constant | Part::Init => "to set elements one by one, loop in an `init:` section",
-        };
-        flaw(span, "no process runs this, so there is no `me`", help)
+    fn push_n(&mut self, span: Span) {
+        self.code.uses_n = true;
+        self.emit(Instruction::Push(self.n as i64), span);
     }
 
-    /// Leaves the number of a register on the stack.
-    pub(super) fn address(&mut self, place: &Place) -> Result {
-        let variable = self.must_be_shared(&place.name)?;
-        let (name, wanted) = (&place.name.text, self.code.shared[variable].sizes.len());
+    pub(super) fn must_be_plain(&self, variable: usize, place: &Place) -> Result {
+        let name = &place.name.text;
+        let help = match self.code.shared[variable].kind {
+            Kind::Number | Kind::Boolean => return Ok(()),
+            Kind::Semaphore { .. } => format!(
+                "`P({name})` and `V({name})` are built in; to check code of your own for them, \
+                 declare it as a number"
+            ),
+            Kind::Mutex => format!("write `lock({name})` or `unlock({name})`"),
+            Kind::Condition => "keep what it stands for in a shared variable".to_owned(),
+        };
+        flaw(
+            place.span,
+            format!("only an invariant can read `{name}`, and nothing can set it"),
+            help,
+        )
+    }
+
+    /// Reads the register on the stack. A semaphore is zero while it holds a queue.
+    pub(super) fn read_value(&mut self, variable: usize, span: Span) {
+        self.read(span);
+        if !self.code.shared[variable].kind.is_plain() {
+            self.emit(Instruction::Push(0), span);
+            self.emit(Instruction::Arithmetic(Arithmetic::Max), span);
+        }
+    }
+
+    /// Leaves the number of a register on the stack, and gives its variable.
+    pub(super) fn address(&mut self, place: &Place) -> Result<usize> {
+        let (variable, name) = (self.must_be_shared(&place.name)?, &place.name.text);
+        let element = match self.meaning(name) {
+            Some(Meaning::Element { register, .. }) => Some(register),
+            _ => None,
+        };
         if matches!(self.part, Part::Constant | Part::Prologue) {
             let help = "use numbers and `n`, or set it in an `init:` section";
             return flaw(place.span, "a declaration cannot read a shared variable", help);
         }
+        let wanted = if element.is_some() { 0 } else { self.code.shared[variable].indices.len() };
         if place.indices.len() != wanted {
             let (message, help) = match wanted {
                 0 => (
@@ -155,9 +217,12 @@ impl Compiler {
             return flaw(place.span, format!("`{name}` {message}"), help);
         }
         place.indices.iter().try_for_each(|index| self.expression(index))?;
-        self.uses.shared.insert(variable);
-        self.emit(Instruction::Address(variable), place.span);
-        Ok(())
+        self.used_shared.insert(variable);
+        match element {
+            Some(register) => self.load(register, place.span),
+            None => _ = self.emit(Instruction::Address(variable), place.span),
+        }
+        Ok(variable)
     }
 
     pub(super) fn read(&mut self, span: Span) {

@@ -1,123 +1,118 @@
-//! Turns the tree of a listing into [`Code`] for n processes.
+//! Turns the tree of a listing into [`Code`] for some n.
 
 mod builtin;
 mod declare;
 mod expression;
+mod flow;
+mod invariant;
 mod locals;
+mod loops;
+mod margin;
+mod names;
+mod procedure;
+mod process;
 mod statement;
+mod synchronize;
 
-use std::collections::HashMap;
-use std::ops::Range;
+use std::collections::{HashMap, HashSet};
 
-use crate::code::{Code, Instruction, Invariant};
+use crate::code::{Code, Instruction};
 use crate::mistake::{Flaw, flaw};
 use crate::run::{Fault, Pause, perform};
-use crate::syntax::{Expression, Head, Name, Span, Statement};
+use crate::syntax::{Expression, Name, Span, Statement};
+use names::{Meaning, Scope};
 
-pub(crate) use declare::{claims, processes};
+pub(crate) use margin::{claims, processes};
 
 type Result<T = ()> = std::result::Result<T, Flaw>;
 
+// Procedures and macros are written out where they are used, and these bound what that comes to.
+const MOST_INSTRUCTIONS: usize = 100_000;
+const DEEPEST: usize = 520;
+
 /// The part of a listing that is being compiled.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Part {
     /// A size or an initial value.
+    #[default]
     Constant,
     /// The initial value of a `local`, which may depend on `me`.
     Prologue,
     Init,
     Lock,
     Unlock,
+    Process,
     Invariant,
 }
 
-struct Label {
-    instructions: Range<usize>,
-    part: Part,
-    /// The `for` and `atomic` blocks around it, which no `goto` may enter.
-    enclosures: Vec<Span>,
+impl Part {
+    /// Whether a process runs it, step by step.
+    fn takes_steps(self) -> bool {
+        matches!(self, Part::Lock | Part::Unlock | Part::Process)
+    }
 }
 
-/// The jumps out of a loop's body, whose targets are not known yet.
 #[derive(Default)]
-struct Exits {
-    breaks: Vec<usize>,
-    continues: Vec<usize>,
-}
-
-struct Compiler {
+struct Compiler<'a> {
+    listing: &'a [Statement],
+    n: usize,
     code: Code,
     part: Part,
     is_atomic: bool,
     /// Whether a fence does anything.
     has_store_buffers: bool,
+    /// What the margin declares.
+    globals: HashMap<String, Meaning<'a>>,
+    /// The names of each `states` line.
+    states: Vec<Vec<String>>,
+    scope: Scope<'a>,
+    /// The procedures that are being written out, outermost first.
+    callers: Vec<&'a str>,
+    called: HashSet<&'a str>,
+    /// The loops around this point, in its callers too.
+    loop_depth: usize,
+    depth: usize,
+    /// The code that has been compiled for processes, and the last of it while that goes on.
+    bodies: Vec<process::Body>,
     uses: locals::Uses,
-    /// The variables of the folds around this point, innermost last.
-    bound: Vec<(String, usize)>,
-    labels: HashMap<String, Label>,
+    used_shared: HashSet<usize>,
+    /// Temporaries that can be used again.
+    spare: Vec<usize>,
+    marks: Vec<invariant::Mark>,
     /// Labels that have a block, and that nothing has named yet.
     idle_labels: Vec<Name>,
-    gotos: Vec<(usize, Name, Vec<Span>)>,
-    returns: Vec<usize>,
-    loops: Vec<Exits>,
-    enclosures: Vec<Span>,
 }
 
-pub(crate) fn compile(
-    listing: &[Statement],
-    processes: usize,
-    has_store_buffers: bool,
-) -> Result<Code> {
-    let mut compiler = Compiler {
-        code: Code { processes, scale: processes as i64, ..Code::default() },
-        part: Part::Constant,
-        is_atomic: false,
-        has_store_buffers,
-        uses: locals::Uses::default(),
-        bound: Vec::new(),
-        labels: HashMap::new(),
-        idle_labels: Vec::new(),
-        gotos: Vec::new(),
-        returns: Vec::new(),
-        loops: Vec::new(),
-        enclosures: Vec::new(),
-    };
-    let [init, lock, unlock] = declare::sections(listing)?;
-    compiler.declare_shared(listing)?;
-    if let Some(init) = init {
-        compiler.run_alone(Part::Init, init.span, |c| c.section(Part::Init, init))?;
+pub(crate) fn compile(listing: &[Statement], n: usize, has_store_buffers: bool) -> Result<Code> {
+    let [init, lock, unlock] = margin::sections(listing)?;
+    let mut compiler = Compiler { has_store_buffers, ..Compiler::new(listing, n)? };
+    let groups = compiler.groups()?;
+    compiler.declare_shared()?;
+    compiler.initialize(init)?;
+    compiler.code.claims = compiler.claims()?;
+    match groups.is_empty() {
+        true => compiler.lock(lock, unlock)?,
+        false => compiler.program(groups)?,
     }
-    let end = listing.last().map(|last| last.span).unwrap_or_default();
-    let missing = |name| {
-        let help = "a listing has `lock:` and `unlock:`; `locks show peterson` prints one";
-        flaw(end, format!("there is no `{name}:` section"), help)
-    };
-    let (lock, unlock) = (lock.map_or(missing("lock"), Ok)?, unlock.map_or(missing("unlock"), Ok)?);
-
-    compiler.code.entry = compiler.here();
-    compiler.declare_locals(listing)?;
-    let start = compiler.emit(Instruction::Start, lock.span);
-    compiler.section(Part::Lock, lock)?;
-    compiler.emit(Instruction::Leave, unlock.span);
-    compiler.section(Part::Unlock, unlock)?;
-    compiler.emit(Instruction::Jump(start), unlock.span);
-    compiler.code.passage = start..compiler.here();
-
-    for statement in listing {
-        if let Head::Invariant(condition) = &statement.head {
-            compiler.invariant(condition)?;
-        }
-    }
+    compiler.invariants()?;
     if let Some(label) = compiler.idle_labels.first() {
-        let help = "a loop is `while true:` or `repeat:`, and a block needs no label";
+        let help = "a loop is `loop forever:` or `while true:`, and a block needs no label";
         return flaw(label.span, format!("`{}:` is a label that nothing uses", label.text), help);
     }
     compiler.review_locals()?;
-    compiler.review_shared(listing)?;
+    compiler.review_shared()?;
+    compiler.note_uncalled();
     Ok(compiler.code)
 }
 
-impl Compiler {
+impl<'a> Compiler<'a> {
+    /// One that knows the listing's constants.
+    fn new(listing: &'a [Statement], n: usize) -> Result<Self> {
+        let code = Code { processes: n, scale: n as i64, ..Code::default() };
+        let mut compiler = Compiler { listing, n, code, ..Compiler::default() };
+        compiler.declare_constants().map(|()| compiler)
+    }
+
     fn here(&self) -> usize {
         self.code.instructions.len()
     }
@@ -143,45 +138,51 @@ impl Compiler {
         self.aim(jumps, self.here());
     }
 
-    fn invariant(&mut self, condition: &Expression) -> Result {
-        self.part = Part::Invariant;
-        self.code.invariants.push(Invariant { start: self.here(), span: condition.span });
-        self.expression(condition)?;
-        self.emit(Instruction::Halt, condition.span);
-        Ok(())
+    /// Compiles something that can hold more of its kind.
+    fn nested<T>(&mut self, span: Span, write: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == DEEPEST || self.here() > MOST_INSTRUCTIONS {
+            let help = "procedures and macros are written out at each use, so none may use itself";
+            return flaw(span, "this is too long or too deep, once it is written out", help);
+        }
+        self.depth += 1;
+        let written = write(self);
+        self.depth -= 1;
+        written
+    }
+
+    /// Tells the author how the listing was understood.
+    fn note(&mut self, note: String) {
+        if !self.code.notes.contains(&note) {
+            self.code.notes.push(note);
+        }
     }
 
     fn constant(&mut self, value: &Expression) -> Result<i64> {
-        self.run_alone(Part::Constant, value.span, |compiler| compiler.expression(value))
+        self.part = Part::Constant;
+        self.expression(value)?;
+        self.emit(Instruction::Halt, value.span);
+        let value = self.run(&mut [], value.span);
+        self.discard();
+        value
     }
 
-    /// Compiles some code, runs it on the initial memory, and throws it away.
-    fn run_alone(
-        &mut self,
-        part: Part,
-        span: Span,
-        write: impl FnOnce(&mut Self) -> Result,
-    ) -> Result<i64> {
-        self.part = part;
-        write(self)?;
-        self.emit(Instruction::Halt, span);
+    /// Runs all the code so far, which ends with a `Halt`.
+    fn run(&self, memory: &mut [i64], span: Span) -> Result<i64> {
         let mut frame = self.code.frame(0);
         for _ in 0..10_000 {
             match self.code.advance(&mut frame, 0) {
-                Ok(Pause::Halt(value)) => {
-                    (self.code.instructions, self.code.spans, self.code.locals) =
-                        Default::default();
-                    (self.uses, self.labels) = Default::default();
-                    return Ok(value);
-                }
-                Ok(Pause::Action(action)) => {
-                    let value = perform(&action, &mut self.code.memory);
-                    self.code.answer(&mut frame, value);
-                }
+                Ok(Pause::Halt(value)) => return Ok(value),
+                Ok(Pause::Action(action)) => self.code.answer(&mut frame, perform(&action, memory)),
                 Err(Fault::Mistake(flaw)) => return Err(flaw),
                 _ => break,
             }
         }
         flaw(span, "this does not run to its end", "give the variables small, plain values")
+    }
+
+    /// Throws the code so far away.
+    fn discard(&mut self) {
+        (self.code.instructions, self.code.spans, self.code.locals) = Default::default();
+        (self.uses, self.marks, self.spare, self.scope) = Default::default();
     }
 }

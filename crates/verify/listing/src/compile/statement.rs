@@ -1,51 +1,70 @@
 //! Statements and blocks.
 
-use super::declare::is_declaration;
-use super::{Compiler, Exits, Label, Part, Result};
-use crate::code::Instruction::{self, Jump, JumpIf};
+use super::names::{Label, Meaning};
+use super::{Compiler, Part, Result};
+use crate::code::Instruction::{self, Jump};
+use crate::code::NIL;
 use crate::mistake::{flaw, nearest};
-use crate::syntax::{
-    Arithmetic, Comparison, Counter, Expression, Head, Name, Place, Range, Span, Statement, Term,
-    Until,
-};
+use crate::syntax::{Arithmetic, Expression, Head, Kind, Name, Place, Span, Statement};
 
-impl Compiler {
-    pub(super) fn section(&mut self, part: Part, section: &Statement) -> Result {
-        self.part = part;
-        self.block(&section.body)?;
-        let returns = std::mem::take(&mut self.returns);
+/// Whether a process may wait at this label for ever.
+fn is_end(label: &Name) -> bool {
+    label.text == "end" || label.text.starts_with("end_")
+}
+
+/// The flaw of a name that is none of the `labels`, nor of the `others` that would do.
+pub(super) fn no_label<'a, T>(
+    name: &Name,
+    labels: impl Iterator<Item = &'a str>,
+    others: &[&'a str],
+) -> Result<T> {
+    let mut known: Vec<_> = labels.collect();
+    known.sort_unstable();
+    let help = match nearest(&name.text, known.into_iter().chain(others.iter().copied())) {
+        Some(meant) => format!("did you mean `{meant}`?"),
+        None if others.is_empty() => format!("mark a line of this section with `{}:`", name.text),
+        None => format!("mark a line with `{}:`, or name one of: {}", name.text, others.join(", ")),
+    };
+    flaw(name.span, format!("there is no label `{}` here", name.text), help)
+}
+
+impl Compiler<'_> {
+    /// The body of a section, a process or a procedure, which `return` ends and `goto` stays in.
+    pub(super) fn routine(&mut self, body: &[Statement]) -> Result {
+        match body {
+            // Algol's endless loop.
+            [round @ .., last @ Statement { head: Head::Goto(name), span, .. }] => {
+                self.block(round)?;
+                if let Some(label) =
+                    self.scope.labels.get(&name.text).filter(|it| it.at < self.here())
+                {
+                    self.end_round(label.at, *span);
+                }
+                self.block(std::slice::from_ref(last))?;
+            }
+            _ => self.block(body)?,
+        }
+        if self.scope.gives_value {
+            self.emit(Instruction::Push(NIL), body.last().map(|it| it.span).unwrap_or_default());
+        }
+        let (returns, labels) =
+            (std::mem::take(&mut self.scope.returns), std::mem::take(&mut self.scope.labels));
         self.land(returns);
-        for (jump, name, enclosures) in std::mem::take(&mut self.gotos) {
+        for (jump, name, enclosures) in std::mem::take(&mut self.scope.gotos) {
             self.idle_labels.retain(|label| label.text != name.text);
-            let Some(label) = self.labels.get(&name.text).filter(|label| label.part == part) else {
-                return self.no_label(&name, &[]);
+            let Some(label) = labels.get(&name.text) else {
+                return no_label(&name, labels.keys().map(String::as_str), &[]);
             };
             if !enclosures.starts_with(&label.enclosures) {
                 let help = "put the label before the `for` or the `atomic`";
                 return flaw(name.span, "this jumps into the middle of a block", help);
             }
-            self.aim([jump], label.instructions.start);
+            self.aim([jump], label.at);
         }
         Ok(())
     }
 
-    pub(super) fn no_label<T>(&self, name: &Name, others: &[&str]) -> Result<T> {
-        let mut known: Vec<_> = self.labels.keys().map(String::as_str).collect();
-        known.sort_unstable();
-        let meant = nearest(&name.text, known.into_iter().chain(others.iter().copied()));
-        let help = match meant.filter(|&meant| meant != name.text) {
-            Some(meant) => format!("did you mean `{meant}`?"),
-            None if others.is_empty() => {
-                format!("mark a line of this section with `{}:`", name.text)
-            }
-            None => {
-                format!("mark a line with `{}:`, or name one of: {}", name.text, others.join(", "))
-            }
-        };
-        flaw(name.span, format!("there is no label `{}` here", name.text), help)
-    }
-
-    fn block(&mut self, mut rest: &[Statement]) -> Result {
+    pub(super) fn block(&mut self, mut rest: &[Statement]) -> Result {
         // A label without a block stands for the statement after it.
         let mut labels = Vec::new();
         while let Some((first, others)) = rest.split_first() {
@@ -56,15 +75,19 @@ impl Compiler {
                 if first.body.is_empty() && !rest.is_empty() {
                     continue;
                 }
-                self.idle_labels.extend((!first.body.is_empty()).then(|| name.clone()));
+                self.idle_labels
+                    .extend((!first.body.is_empty() && !is_end(name)).then(|| name.clone()));
                 self.block(&first.body)?;
             } else {
-                self.statement(first, &mut rest)?;
+                self.nested(first.span, |compiler| compiler.statement(first, &mut rest))?;
             }
             for name in labels.drain(..) {
-                let (instructions, enclosures) = (start..self.here(), self.enclosures.clone());
-                let label = Label { instructions, part: self.part, enclosures };
-                if self.labels.insert(name.text.clone(), label).is_some() {
+                self.mark(&name.text, start);
+                if is_end(name) && self.part == Part::Process {
+                    self.code.resting.push(start..self.here());
+                }
+                let label = Label { at: start, enclosures: self.scope.enclosures.clone() };
+                if self.scope.labels.insert(name.text.clone(), label).is_some() {
                     let message = format!("there are two labels `{}`", name.text);
                     return flaw(name.span, message, "rename one");
                 }
@@ -74,18 +97,27 @@ impl Compiler {
     }
 
     /// Compiles a statement, and takes its `else` or its `until` from the `rest` of its block.
-    fn statement<'a>(&mut self, statement: &'a Statement, rest: &mut &'a [Statement]) -> Result {
+    fn statement<'s>(&mut self, statement: &'s Statement, rest: &mut &'s [Statement]) -> Result {
         let Statement { head, span, body } = statement;
         let (span, top) = (*span, self.here());
         match head {
-            _ if is_declaration(head) => {
+            _ if head.is_declaration() || *head == Head::Parallel => {
                 return flaw(span, "this line cannot be inside a section", "move it to the margin");
             }
-            Head::While(_) | Head::Repeat | Head::Await(_) | Head::Atomic | Head::Goto(_)
+            Head::While(_, step) if self.is_atomic && !step.is_empty() => {
+                return flaw(span, "an `atomic` block cannot hold C's `for`", "write it out");
+            }
+            Head::While(..) | Head::Repeat | Head::Await(_) | Head::Atomic | Head::Goto(_)
                 if self.is_atomic =>
             {
                 let help = "only its first statement may be an `await`; put loops around it";
                 return flaw(span, "an `atomic` block is one step, and cannot hold this", help);
+            }
+            Head::Local(declarations) | Head::Variables(declarations) => {
+                for declaration in declarations {
+                    let local = Meaning::Bound(self.declare_local(declaration)?);
+                    self.scope.names.push((declaration.name.text.clone(), local));
+                }
             }
             Head::If(condition) => self.branches(condition, body, rest)?,
             Head::Elif(_) | Head::Else => {
@@ -94,66 +126,46 @@ impl Compiler {
             Head::Until(_) => {
                 return flaw(span, "this follows no `repeat:`", "to wait, write `await CONDITION`");
             }
-            Head::While(condition) => {
-                let done = self.jump_if(false, condition)?;
-                if body.iter().all(|statement| statement.head == Head::Pass) {
-                    self.must_depend_on_others(top, condition)?;
-                }
-                let exits = self.loop_body(body)?;
-                self.emit(Jump(top), span);
-                self.aim(exits.continues, top);
-                self.land(done.into_iter().chain(exits.breaks));
+            Head::While(condition, step) => {
+                self.repeat(span, [Some(condition), None], body, step)?
             }
             Head::Repeat => {
-                let exits = self.loop_body(body)?;
-                self.land(exits.continues);
-                let again = match rest.first().map(|next| &next.head) {
-                    Some(Head::Until(condition)) => {
-                        *rest = &rest[1..];
-                        self.jump_if(false, condition)?
+                let until = match rest {
+                    [Statement { head: Head::Until(condition), .. }, others @ ..] => {
+                        *rest = others;
+                        Some(condition)
                     }
-                    _ => vec![self.emit(Jump(top), span)],
+                    _ => None,
                 };
-                self.aim(again, top);
-                self.land(exits.breaks);
+                self.repeat(span, [None, until], body, &[])?;
             }
-            Head::For(counter) => {
-                let variable = self.counter_variable(&counter.name)?;
-                self.enclosures.push(span);
-                self.count(counter, variable, |compiler| compiler.loop_body(body))?;
-                self.enclosures.pop();
-            }
+            Head::For(counter) => self.for_loop(counter, span, body)?,
             Head::Atomic => self.atomic(span, body)?,
             Head::Await(condition) => self.wait(top, condition)?,
             Head::Assign(place, operator, value) => self.assign(place, *operator, value)?,
-            Head::Call(call) => {
-                self.expression(call)?;
-                self.emit(Instruction::Pop, span);
-            }
+            Head::Call(name, arguments) => self.call(name, arguments, span, false)?,
+            Head::Critical | Head::NonCritical => self.section(head, span)?,
             Head::Assert(condition) => {
                 self.expression(condition)?;
                 self.emit(Instruction::Assert, span);
             }
             Head::Goto(name) => {
                 let jump = self.emit(Jump(0), span);
-                self.gotos.push((jump, name.clone(), self.enclosures.clone()));
+                self.scope.gotos.push((jump, name.clone(), self.scope.enclosures.clone()));
             }
             Head::Break | Head::Continue => {
                 let jump = self.emit(Jump(0), span);
-                match self.loops.last_mut() {
+                match self.scope.loops.last_mut() {
                     Some(exits) if *head == Head::Break => exits.breaks.push(jump),
                     Some(exits) => exits.continues.push(jump),
                     None => return flaw(span, "this is in no loop", "`return` ends the section"),
                 }
             }
-            Head::Return => {
-                let jump = self.emit(Jump(0), span);
-                self.returns.push(jump);
-            }
+            Head::Return(value) => self.leave(value.as_ref(), span)?,
             Head::Fence if self.has_store_buffers && !self.is_atomic => {
                 self.emit(Instruction::Fence, span);
             }
-            Head::Doorway if self.part != Part::Lock => {
+            Head::Doorway if !matches!(self.part, Part::Lock | Part::Process) => {
                 let help = "move it there, before the process first waits";
                 return flaw(span, "the doorway is a part of `lock:`", help);
             }
@@ -163,11 +175,11 @@ impl Compiler {
         Ok(())
     }
 
-    fn branches<'a>(
+    fn branches<'s>(
         &mut self,
-        condition: &'a Expression,
-        body: &'a [Statement],
-        rest: &mut &'a [Statement],
+        condition: &'s Expression,
+        body: &'s [Statement],
+        rest: &mut &'s [Statement],
     ) -> Result {
         let (mut branch, mut ends) = (Some((Some(condition), body)), Vec::new());
         while let Some((condition, body)) = branch.take() {
@@ -190,12 +202,6 @@ impl Compiler {
         Ok(())
     }
 
-    fn loop_body(&mut self, body: &[Statement]) -> Result<Exits> {
-        self.loops.push(Exits::default());
-        self.block(body)?;
-        Ok(self.loops.pop().unwrap_or_default())
-    }
-
     fn wait(&mut self, top: usize, condition: &Expression) -> Result {
         let again = self.jump_if(false, condition)?;
         self.aim(again, top);
@@ -203,10 +209,14 @@ impl Compiler {
     }
 
     /// A wait on locals alone is a variable that was meant to be shared.
-    fn must_depend_on_others(&self, top: usize, condition: &Expression) -> Result {
+    pub(super) fn must_depend_on_others(&self, top: usize, condition: &Expression) -> Result {
         let code = &self.code.instructions[top..];
-        let is_shared =
-            |it: &Instruction| matches!(it, Instruction::Address(_) | Instruction::Coin);
+        let is_shared = |it: &Instruction| {
+            matches!(
+                it,
+                Instruction::Read | Instruction::Peek | Instruction::Fetch(_) | Instruction::Coin
+            )
+        };
         let local = code.iter().find_map(|instruction| match *instruction {
             Instruction::Load(local) => Some(&self.code.locals[local].name),
             _ => None,
@@ -227,28 +237,34 @@ impl Compiler {
     fn atomic(&mut self, span: Span, mut body: &[Statement]) -> Result {
         let top = self.emit(Instruction::Atomic, span);
         self.is_atomic = true;
-        self.enclosures.push(span);
+        self.scope.enclosures.push(span);
         if let Some(Statement { head: Head::Await(condition), .. }) = body.first() {
             self.wait(top, condition)?;
             body = &body[1..];
         }
         self.block(body)?;
-        self.enclosures.pop();
+        self.scope.enclosures.pop();
         self.is_atomic = false;
         Ok(())
     }
 
-    fn assign(
+    pub(super) fn assign(
         &mut self,
         place: &Place,
         operator: Option<Arithmetic>,
         value: &Expression,
     ) -> Result {
-        self.must_not_be_built_in(&place.name)?;
-        let is_shared = self.shared(&place.name.text).is_some() || !place.indices.is_empty();
-        let local = if is_shared { None } else { Some(self.local(&place.name)?) };
-        if is_shared {
-            self.address(place)?;
+        let local = if place.indices.is_empty() { self.target(&place.name)? } else { None };
+        if local.is_none() {
+            let variable = self.address(place)?;
+            if self.part != Part::Init
+                || !matches!(self.code.shared[variable].kind, Kind::Semaphore { .. })
+            {
+                self.must_be_plain(variable, place)?;
+            }
+            if let Some(states) = self.states_of(value) {
+                self.code.shared[variable].states = states;
+            }
         }
         if operator.is_some() {
             match local {
@@ -270,97 +286,4 @@ impl Compiler {
         }
         Ok(())
     }
-
-    fn counter_variable(&mut self, name: &Name) -> Result<usize> {
-        self.must_be_fit_to_count(name)?;
-        let variable = self.local(name)?;
-        self.code.locals[variable].is_counter = true;
-        Ok(variable)
-    }
-
-    pub(super) fn must_be_fit_to_count(&self, name: &Name) -> Result {
-        self.must_not_be_built_in(name)?;
-        match self.shared(&name.text) {
-            Some(_) => flaw(name.span, format!("`{}` is shared", name.text), "count with a local"),
-            None => Ok(()),
-        }
-    }
-
-    /// Compiles a loop that gives `variable` each value of a counter. The bounds are computed once.
-    pub(super) fn count(
-        &mut self,
-        counter: &Counter,
-        variable: usize,
-        body: impl FnOnce(&mut Self) -> Result<Exits>,
-    ) -> Result {
-        let span = counter.name.span;
-        let (next, end) = (self.temporary(span)?, self.temporary(span)?);
-        let until = match &counter.range {
-            Range::Others(span) => {
-                self.must_have_an_id(*span)?;
-                self.code.uses_n = true;
-                self.emit(Instruction::Push(0), *span);
-                self.emit(Instruction::Push(self.code.processes as i64), *span);
-                Until::Before
-            }
-            Range::Between(_, Until::Dots, to) if is_last_id(to) => {
-                let help = "for all ids up to n - 1, write `..n` or `to n - 1`; \
-                    to stop before n - 1, write `to n - 2`";
-                return flaw(
-                    to.span,
-                    "`..` leaves its end out, which is unlike many textbooks",
-                    help,
-                );
-            }
-            Range::Between(from, until, to) => {
-                self.expression(from)?;
-                self.expression(to)?;
-                *until
-            }
-        };
-        self.store(end, span);
-        self.store(next, span);
-        let (goes_on, step) = match until {
-            Until::Dots | Until::Before => (Comparison::Less, 1),
-            Until::UpTo => (Comparison::AtMost, 1),
-            Until::DownTo => (Comparison::AtLeast, -1),
-        };
-        let top = self.here();
-        self.load(next, span);
-        self.load(end, span);
-        self.emit(Instruction::Compare(goes_on, 1), span);
-        let done = self.emit(JumpIf(false, 0), span);
-        self.load(next, span);
-        self.store(variable, span);
-
-        self.bound.push((counter.name.text.clone(), variable));
-        let mut skips = Vec::new();
-        if let Range::Others(_) = counter.range {
-            self.load(next, span);
-            self.emit(Instruction::Me, span);
-            self.emit(Instruction::Compare(Comparison::Equal, 1), span);
-            skips.push(self.emit(JumpIf(true, 0), span));
-        }
-        if let Some(filter) = &counter.filter {
-            skips.extend(self.jump_if(false, filter)?);
-        }
-        let exits = body(self)?;
-        self.bound.pop();
-
-        self.land(skips.into_iter().chain(exits.continues));
-        self.load(next, span);
-        self.emit(Instruction::Push(step), span);
-        self.emit(Instruction::Arithmetic(Arithmetic::Add), span);
-        self.store(next, span);
-        self.emit(Jump(top), span);
-        self.land(exits.breaks.into_iter().chain([done]));
-        Ok(())
-    }
-}
-
-/// Whether it is `n - 1`.
-fn is_last_id(end: &Expression) -> bool {
-    let Term::Arithmetic(Arithmetic::Subtract, operands) = &end.term else { return false };
-    matches!(&operands[0].term, Term::Place(place) if place.name.text == "n")
-        && operands[1].term == Term::Number(1)
 }

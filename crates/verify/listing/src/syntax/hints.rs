@@ -12,24 +12,42 @@ const EMPTY_LOOP: &str = "a loop that only waits is `while CONDITION: pass`";
 const QUANTIFIER: &str = "write `any(flag[j] for j in others)`, or `all(...)` in the same way";
 const FOR: &str = "write `for j in 0..n:`, `for j in 1 to n - 1:` or `for j in others:`";
 const DECLARE: &str = "declare it without a type, as in `shared flag[2] = false`";
-const TYPES: &[&str] = &["int", "integer", "bool", "boolean", "bit", "var", "volatile", "let"];
+const TYPES: &[&str] = &["var", "volatile", "let", "byte", "long", "unsigned"];
+pub(super) const MONITOR: &str = "declare `mutex m`, and put `lock(m)` and `unlock(m)` round each \
+    procedure; wait with `wait(c, m)`, and with `while` for `if`, as the signaller goes on first";
 
-fn first_word(text: &str) -> &str {
+pub(super) fn first_word(text: &str) -> &str {
     text.split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default()
+}
+
+/// The word that `text` starts with, or else its first character.
+pub(super) fn first_token(text: &str) -> &str {
+    &text[..first_word(text).len().max(text.ceil_char_boundary(1))]
+}
+
+pub(super) fn quoted(token: &str) -> String {
+    format!("`{}`", token.replace(char::is_control, "\u{fffd}"))
 }
 
 /// The flaw of `line`, which starts at `base`.
 pub(super) fn explain(line: &str, base: usize, error: &ParseError<LineCol>) -> Flaw {
     let (before, after) = line.split_at(error.location.offset);
     let rest = after.trim_start();
-    let (word, opening) = (first_word(rest), first_word(line));
-    let token = if word.is_empty() { &rest[..rest.ceil_char_boundary(1)] } else { word };
+    let opening = first_word(line);
+    let token = first_token(rest);
     let start =
         base + if rest.is_empty() { before.trim_end().len() } else { line.len() - rest.len() };
     let span = Span { start, end: start + token.len() };
 
     let is_alone = before.trim() == opening || rest.is_empty() && line.ends_with(')');
-    let statements = KEYWORDS.iter().copied().chain(["tickets", "claims", "fastpath"]);
+    let statements = KEYWORDS.iter().copied().chain([
+        "claims",
+        "fastpath",
+        "const",
+        "process",
+        "procedure",
+        "semaphore",
+    ]);
     if let Some(meant) = nearest(opening, statements).filter(|_| !KEYWORDS.contains(&opening))
         && (is_alone || line.ends_with(": pass"))
         && meant != opening
@@ -48,10 +66,7 @@ pub(super) fn explain(line: &str, base: usize, error: &ParseError<LineCol>) -> F
         .map(|token| token.replace('"', "`").replace("EOF", "the end of the line"))
         .collect();
     expected.retain(|token| token != "`=`" || !KEYWORDS.contains(&opening));
-    let found = match token {
-        "" => "the end of the line".to_owned(),
-        _ => format!("`{}`", token.replace(char::is_control, "\u{fffd}")),
-    };
+    let found = if token.is_empty() { "the end of the line".to_owned() } else { quoted(token) };
     let message = match expected.is_empty() {
         true => format!("did not expect {found}"),
         false => format!("expected {}, found {found}", expected.join(" or ")),
@@ -70,25 +85,25 @@ fn habit(line: &str, before: &str, rest: &str) -> &'static str {
         _ if has(&["exists", "forall"]) || at(&["∃", "∀"]) => QUANTIFIER,
         _ if has(TYPES) => DECLARE,
         "for" => FOR,
-        _ if line.contains("++") || line.ends_with("--") => "write `x += 1`, or `x -= 1`",
+        "monitor" => MONITOR,
+        _ if line.contains("++") || line.ends_with("--") => {
+            "count on a line of its own; to read and add in one step, write `fetch_add(x, 1)`"
+        }
+        _ if at(&["≪", "<<"]) => "to break ties by id, write `(number[i], i) < (number[j], j)`",
         "while" if at(&[";", "{}", "{ }"]) || line.ends_with("do skip") => EMPTY_LOOP,
-        "while" if rest.is_empty() => "add `:` and an indented block, or `: pass` to only wait",
-        "shared" if at(&["{"]) => "write one value for all elements, or a list: `[true, false]`",
+        "shared" if at(&[".."]) => "write the size, `a[n]`, or both ends, `a[1 to n]`",
         _ if at(&["{", "}"]) || ["then", "do", "begin"].contains(&word) => BLOCKS,
         "end" | "fi" | "od" | "endif" | "done" => "remove it: a block ends with its indentation",
         "do" => "write `repeat:`, an indented block, and then `until CONDITION`",
-        "def" | "void" | "procedure" | "function" | "process" | "lock" | "unlock"
-            if !line.contains('=') =>
-        {
-            "all processes run the same two sections, which start with `lock:` and `unlock:`"
-        }
+        "void" | "def" | "procedure" | "function" => "write `procedure NAME(a, b):`, without types",
+        "process" | "thread" => "write `process NAME:`, or `process NAME[3]:` for three alike",
+        "loop" => "write `loop forever:`",
         "await" if at(&[":"]) => "remove the colon: `await CONDITION` has no block",
         "else" if !rest.is_empty() && word != "if" => "write `else:`, or `elif CONDITION:`",
-        "if" | "elif" | "else" | "repeat" | "atomic" if rest.is_empty() => BLOCKS,
-        "critical" | "cs" | "CS" | "remainder" | "noncritical" => {
-            "leave it out: the critical section lies between `lock:` and `unlock:`"
+        "critical" | "remainder" | "noncritical" | "non" => {
+            "write `critical section` or `non-critical section`, alone on its line"
         }
-        _ if at(&["&", "|"]) => "write `and` or `or`; `swap(x, 1)` and its kin take a plain name",
+        _ if at(&["&", "|"]) => "write `and` or `or`",
         _ if at(&["=="]) && !KEYWORDS.contains(&opening) => "`==` compares; to assign, write `=`",
         _ if at(&["=<", "=>"]) => "write `<=` or `>=`, or `implies`",
         _ if at(&["<", ">", "==", "!="]) => "compare two values at a time: `a < b and b < c`",
@@ -102,8 +117,13 @@ fn habit(line: &str, before: &str, rest: &str) -> &'static str {
         }
         _ if KEYWORDS.contains(&word) => "put it on a line of its own, or after a `;`",
         "shared" | "local" => "write `shared NAME = VALUE`, or `shared NAME[SIZE] = VALUE`",
+        "semaphore" | "mutex" | "condition" => {
+            "write `semaphore s = 1`, `mutex m` or `condition c`"
+        }
         "processes" => "write `processes 2`",
-        _ if rest.is_empty() && before == opening => "a statement is such as `flag[me] = true`",
+        _ if rest.is_empty() && before == opening => {
+            "a statement is such as `x = 1`, or a call: `name()`"
+        }
         _ if rest.is_empty() => "finish the line; inside brackets it may go on in the next",
         _ => "`locks show peterson` prints a listing to compare with",
     }

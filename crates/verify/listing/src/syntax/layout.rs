@@ -2,53 +2,57 @@
 
 use std::iter::Peekable;
 
-use super::{Head, Span, Statement, grammar, hints};
+use super::numbers::{self, BLANKED};
+use super::{DEEPEST, Head, LONGEST_LINE, Language, Span, Statement, grammar, hints};
 use crate::mistake::{Flaw, flaw};
-
-// These bound the depth of every recursion over the tree.
-const LONGEST_LINE: usize = 500;
-const DEEPEST: usize = 16;
 
 /// A line, with those that continue it.
 struct Line<'a> {
     indentation: &'a str,
     statements: Vec<Statement>,
+    has_colon: bool,
 }
 
-pub(crate) fn parse(text: &str) -> Result<Vec<Statement>, Flaw> {
-    let text = without_comments(text);
-    let lines = spans(&text)?.into_iter().map(|span| {
+/// Reads `text`, which is `original` without its comments and its line numbers.
+pub(super) fn parse(text: &str, original: &str) -> Result<Vec<Statement>, Flaw> {
+    let lines = spans(text)?.into_iter().map(|span| {
         let whole = text[span.start..span.end].trim_end();
         let line = whole.trim_start();
         let indentation = &whole[..whole.len() - line.len()];
         let base = span.start + indentation.len();
-        let statements = grammar::statements(line, base);
-        Ok(Line {
-            indentation,
-            statements: statements.map_err(|e| hints::explain(line, base, &e))?,
-        })
+        let statements = grammar::statements(line, base, Language::Listing);
+        let mut statements = statements.map_err(|e| hints::explain(line, base, &e))?;
+        if !matches!(statements[0].head, Head::Else | Head::Elif(_) | Head::Until(_))
+            && indentation.contains(BLANKED)
+        {
+            statements.splice(..0, numbers::label(original, span.start));
+        }
+        Ok(Line { indentation, statements, has_colon: line.ends_with(':') })
     });
     let lines = lines.collect::<Result<Vec<_>, Flaw>>()?;
 
-    // Editors differ on a tab's width. Any will do, unless two give different programs.
-    let trees = [8, 4, 2].map(|tab| tree(&lines, tab));
+    // Editors differ on a tab's width, and a line's number may or may not have pushed the line
+    // to the right. Any reading will do, unless two give different programs.
+    let widths = [(8, 1), (4, 1), (2, 1), (8, 0)];
+    let trees = widths.map(|(tab, digit)| tree(&lines, tab, digit));
     let mut sound = trees.iter().flatten();
     match sound.next() {
         None => trees[0].clone(),
         Some(first) if sound.all(|other| other == first) => Ok(first.clone()),
         Some(_) => {
             let tabbed = lines.iter().find(|line| line.indentation.contains('\t'));
-            flaw(
-                tabbed.map(|line| line.statements[0].span).unwrap_or_default(),
-                "what this file means depends on the width of a tab",
-                "indent with tabs alone, or with spaces alone",
-            )
+            let (line, what, help) = match tabbed {
+                Some(line) => (line, "a tab", "indent with tabs alone, or with spaces alone"),
+                None => (&lines[0], "its line numbers", "remove the numbers"),
+            };
+            let message = format!("what this file means depends on the width of {what}");
+            flaw(line.statements[0].span, message, help)
         }
     }
 }
 
 /// Blanks the comments out, so that everything else keeps its offset.
-fn without_comments(text: &str) -> String {
+pub(super) fn without_comments(text: &str) -> String {
     let lines = text.split('\n').map(|line| {
         let end = if line.trim_start().starts_with("//") { Some(0) } else { line.find('#') };
         let code = &line[..end.unwrap_or(line.len())];
@@ -98,8 +102,12 @@ fn never_closed<T>((closer, opener): (char, Span)) -> Result<T, Flaw> {
     flaw(opener, "this bracket is never closed", format!("add the missing `{closer}`"))
 }
 
-fn tree(lines: &[Line<'_>], tab: usize) -> Result<Vec<Statement>, Flaw> {
-    let widen = |width, letter| if letter == '\t' { (width / tab + 1) * tab } else { width + 1 };
+fn tree(lines: &[Line<'_>], tab: usize, digit: usize) -> Result<Vec<Statement>, Flaw> {
+    let widen = |width, letter| match letter {
+        '\t' => (width / tab + 1) * tab,
+        BLANKED => width + digit,
+        _ => width + 1,
+    };
     let widths = lines.iter().map(|line| (line.indentation.chars().fold(0, widen), line));
     let mut lines = widths.peekable();
     let top = block(&mut lines, 0)?;
@@ -132,6 +140,9 @@ fn block<'a>(
         let may_have_body = last.head.needs_body() || matches!(last.head, Head::Label(_));
         if may_have_body && lines.peek().is_some_and(|&(next, _)| next > width) {
             last.body = block(lines, depth + 1)?;
+        } else if last.head.needs_body() && !line.has_colon {
+            let help = "add `:` and an indented block, or `: pass` to do nothing";
+            return flaw(Span { start: last.span.end, ..last.span }, "expected `:`", help);
         } else if last.head.needs_body() {
             let help = "indent its block under it, or write `pass` after the colon";
             return flaw(last.span, "nothing follows this colon", help);

@@ -27,3 +27,8 @@ fn check(text: &str, check: Check) -> Report {
     let checked = Listing::parse("mine.alg", text).and_then(|listing| listing.check(&check));
     checked.unwrap_or_else(|mistake| panic!("{mistake}")).report
 }
+
+/// The least n at which a sound listing can be checked.
+fn fewest(text: &str) -> usize {
+    if text.contains("\nprocesses") { 2 } else { Listing::parse("", text).unwrap().processes() }
+}

@@ -21,11 +21,21 @@ const MISTAKES: &[(&str, &str, (usize, usize), &str)] = &[
     ("victim == me", "vicitm == me", (9, 26), "did you mean `victim`?"),
     ("shared victim", "shared victims", (8, 3), "did you mean `victims`?"),
     ("shared victim = 0", "victim = 0", (4, 1), "put `shared` first"),
-    ("shared victim = 0", "shared int victim = 0", (4, 12), "without a type"),
-    ("shared victim = 0", "bool victim = 0", (4, 6), "without a type"),
+    ("shared victim", "var victim", (4, 5), "without a type"),
+    ("shared victim = 0", "semaphore victim", (4, 11), "`victim = 1`"),
+    ("shared victim = 0", "semaphore victim = 1", (8, 3), "`P(victim)`"),
+    ("shared victim = 0", "const victim = 1", (8, 3), "another name"),
+    ("[2] = false", "[1..2] = false", (3, 14), "`a[1 to n]`"),
+    ("victim = me", "flag[me] = victim++", (8, 20), "`fetch_add(x, 1)`"),
+    ("victim = me", "victim = 0 or 1", (8, 12), "`if coin():`"),
+    ("victim = me", "P(victim)", (8, 5), "`semaphore victim = 1`"),
+    ("victim = me", "sleep()", (8, 3), "shared flag"),
+    ("victim = me", "await compare_and_swap(victim, 0, 1)", (8, 9), "call `cas`"),
+    ("victim = me", "critical section", (8, 3), "`unlock:`"),
+    ("victim = me", "while true: victim = me", (6, 1), "`critical section`"),
+    ("unlock:", "finally victim == 0\nunlock:", (10, 1), "`invariant`"),
     ("shared victim", "shred victim", (4, 1), "did you mean `shared`?"),
     ("shared victim", "shared flag", (4, 8), "remove one"),
-    ("[2] = false", "[2] = {false, false}", (3, 18), "a list"),
     ("[2] = false", "[2] = [true, true, true]", (3, 8), "one value for each"),
     ("[2] = false", "[1] = false", (9, 9), "from 0 to 0"),
     ("[2] = false", "[999] = false", (3, 8), "smaller"),
@@ -39,11 +49,9 @@ const MISTAKES: &[(&str, &str, (usize, usize), &str)] = &[
     ("flag[me] = true", "flag[me = true", (7, 7), "add the missing `]`"),
     ("flag[me] = true", "flag[me] = true // raise it", (7, 19), "starts with `#`"),
     ("flag[me] = true", "flag[me].up = true", (7, 11), "no fields"),
-    ("victim = me", "victim++", (8, 10), "`x += 1`"),
     ("victim = me", "victim[me] = me", (8, 3), "drop the index"),
     ("victim = me", "me = victim", (8, 3), "another name"),
     ("victim = me", "  victim = me", (8, 5), "line it up"),
-    ("victim = me", "victim = testAndSet(flag[0])", (8, 12), "`test_and_set`"),
     ("victim = me", "cas(victim, me)", (8, 3), "`cas(x, expected, new)`"),
     ("victim = me", "visits += 1", (8, 3), "`shared visits = 0`"),
     ("victim = me", "goto begin", (8, 8), "`begin:`"),
@@ -66,7 +74,6 @@ const MISTAKES: &[(&str, &str, (usize, usize), &str)] = &[
     (WAIT, "await 0 < victim < 2", (9, 20), "two values at a time"),
     (WAIT, "await forall k: not flag[k]", (9, 16), "`all(...)`"),
     (WAIT, "turn = me; await turn != me", (9, 20), "`shared turn = 0`"),
-    ("\nlock:", "\ndef lock():", (6, 5), "`lock:` and `unlock:`"),
     ("unlock:", "unlok:", (10, 1), "did you mean `unlock:`?"),
     ("unlock:", "critical:\nunlock:", (10, 1), "between which the critical section"),
     ("unlock:\n", "", (6, 1), "`unlock:`"),
@@ -113,7 +120,7 @@ fn more_processes_than_the_arrays_hold_is_a_mistake() {
 fn other_ways_of_typing_change_nothing() {
     for shipped in Shipped::ALL {
         let facts = |text: &str| {
-            let report = check(text, Check::new(2).costs(false));
+            let report = check(text, Check::new(crate::fewest(shipped.text)).costs(false));
             let lines = report.violations.iter().flat_map(|it| &it.trace.steps);
             let lines: Vec<_> = lines.map(|step| step.source.as_ref().map(|it| it.line)).collect();
             (report.search.states, report.mutual_exclusion, report.starving, lines)
@@ -189,7 +196,7 @@ fn any_text_gets_a_verdict_or_a_mistake() {
         "\n  ",
     ];
     let all: Vec<_> = Shipped::ALL.iter().flat_map(|it| pieces(it.text)).collect();
-    let code = |text: &'static str| &text[text.find("processes").unwrap()..];
+    let code = |text: &'static str| text;
     let lines: Vec<_> =
         Shipped::ALL.iter().flat_map(|it| code(it.text).split_inclusive('\n')).collect();
     let (mut checked, mut refused) = (0, 0);
@@ -213,7 +220,8 @@ fn any_text_gets_a_verdict_or_a_mistake() {
         let text = parts.concat();
         let memory = random.choice(crate::MEMORIES).unwrap();
         let outcome = std::panic::catch_unwind(|| {
-            let check = Check::new(2).memory(memory).max_states(300).diagram(300);
+            let check =
+                Check::new(crate::fewest(original)).memory(memory).max_states(300).diagram(300);
             let checked = Listing::parse("mine.alg", &text)?.check(&check)?;
             Ok(checked.report.violations.iter().map(ToString::to_string).collect::<String>())
         });
