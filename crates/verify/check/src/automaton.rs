@@ -8,7 +8,7 @@ use std::rc::Rc;
 pub use crate::analysis::State;
 pub use crate::machine::Phase;
 use crate::machine::{self, Machine, Program};
-use crate::{Check, Memory, ProgramVerdicts, Report, SourceLine};
+use crate::{Check, Memory, Report, SourceLine};
 
 /// The code of every process.
 pub trait Automaton {
@@ -176,18 +176,13 @@ pub fn setting(check: &Check) -> Setting {
 
 /// Checks an automaton, as a program if it has a cast, and otherwise as a lock.
 pub fn run(check: &Check, automaton: Rc<dyn Automaton>) -> Report {
-    let Some(Cast { names, excludes, is_lock }) = automaton.cast().cloned() else {
-        return check.search(Program::of(automaton), Check::judge_lock);
-    };
     let mut check = check.clone();
-    check.rules.processes = names.len();
-    let mut report = match is_lock {
+    let cast = automaton.cast();
+    check.rules.processes = cast.map_or(check.rules.processes, |cast| cast.names.len());
+    match cast.is_none_or(|cast| cast.is_lock) {
         true => check.search(Program::of(automaton), Check::judge_lock),
         false => check.costs(false).search(Program::of(automaton), Check::judge_program),
-    };
-    let program = report.program.get_or_insert_default();
-    *program = ProgramVerdicts { names, excludes, is_lock, ..std::mem::take(program) };
-    report
+    }
 }
 
 /// One random run under contention, in which an automaton sees values that lie deep in the search.

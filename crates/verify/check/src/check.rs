@@ -43,6 +43,7 @@ pub struct Check {
     pub(crate) stalls: bool,
     pub(crate) door: Option<String>,
     pub(crate) chances: bool,
+    pub(crate) exclusion: Option<usize>,
     pub(crate) bounded_waiting: Option<Option<usize>>,
     pub(crate) diagram: usize,
     pub(crate) invariants: Vec<Invariant>,
@@ -72,6 +73,7 @@ impl Check {
             stalls: false,
             door: None,
             chances: false,
+            exclusion: None,
             bounded_waiting: None,
             diagram: 0,
             invariants: vec![Invariant::exclusion(1)],
@@ -183,6 +185,7 @@ impl Check {
     #[doc(hidden)]
     pub fn exclusion(mut self, most: usize) -> Check {
         self.invariants[0] = Invariant::exclusion(most);
+        self.exclusion = (most > 1).then_some(most);
         self
     }
 

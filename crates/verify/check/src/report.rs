@@ -12,6 +12,8 @@ use crate::{Diagram, Trace};
 pub struct Report {
     /// Two processes are never in the critical section. For a splitter: at most one stops.
     pub mutual_exclusion: Option<bool>,
+    /// For k-exclusion, the k. `mutual_exclusion` then says that there are never more inside.
+    pub exclusion: Option<usize>,
     /// If somebody is in `lock`, somebody enters later, and if somebody is in `unlock`, somebody
     /// finishes that later. A livelock violates this too.
     pub deadlock_free: Option<bool>,

@@ -61,7 +61,7 @@ impl Check {
     }
 
     fn verdicts(&self, space: &Space, judge: Judge) -> Report {
-        let mut report = safety(space);
+        let mut report = Report { exclusion: self.exclusion, ..safety(space) };
         let is_safe = report.violations.is_empty();
         if is_safe && report.search.limit_reached.is_none() {
             (self.on_safety)(&report);
@@ -173,6 +173,7 @@ fn safety(space: &Space) -> Report {
         }
     }
     report.violations.extend(space.failure());
+    report.program = space.program();
     let machine = &space.machine;
     let is_cut = limit == Some(Limit::Value) && machine.automaton().is_none();
     report.search = Search {

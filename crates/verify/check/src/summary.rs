@@ -50,7 +50,10 @@ impl Report {
 
     fn safety_verdicts(&self) -> Vec<Line> {
         let excludes = self.program.as_ref().is_none_or(|program| program.excludes);
-        let exclusion = excludes.then(|| ("mutual exclusion", verdict(self.mutual_exclusion)));
+        let exclusion = excludes.then(|| match (self.exclusion, verdict(self.mutual_exclusion)) {
+            (Some(most), holds) => ("k-exclusion", format!("{holds} (k = {most})")),
+            (None, holds) => ("mutual exclusion", holds),
+        });
         let invariants = self.invariants.iter().map(|invariant| {
             ("invariant holds", format!("{} ({})", verdict(invariant.holds), invariant.name))
         });

@@ -18,6 +18,9 @@ pub struct Trace {
     pub cycle_start: Option<usize>,
     /// What is wrong at the end, as a sentence.
     pub outcome: String,
+    /// The number that the start and the state after each step have in a [`Diagram`].
+    #[cfg_attr(feature = "serde", serde(skip))]
+    pub path: Vec<usize>,
 }
 
 /// One atomic step of a [`Trace`].
@@ -73,12 +76,12 @@ pub struct Snapshot {
 pub struct ProcessState {
     /// `P0` and so on, or its name in a program.
     pub name: String,
-    /// In a listing, whether it can only wait until another process moves.
+    /// Whether it can only wait until another process moves.
     pub blocked: bool,
     /// `remainder`, `lock`, `critical`, `unlock` or `ended`. A program has `running` for `lock` and
     /// `unlock`.
     pub section: &'static str,
-    /// In a listing, the line that takes its next step.
+    /// In a listing, the line that takes its next step, or the section that it has marked.
     pub line: Option<usize>,
     /// In a listing, the locals that still matter, each as `name = value`.
     pub locals: Vec<String>,
@@ -93,7 +96,9 @@ pub struct ProcessState {
 pub struct Diagram {
     /// The names of the registers, in the order of each state's values.
     pub registers: Vec<String>,
-    /// In order of distance from the initial state, which is the first.
+    /// How many of the first states are initial ones.
+    pub starts: usize,
+    /// In order of distance from an initial state.
     pub states: Vec<Snapshot>,
     /// The steps that each state allows.
     pub transitions: Vec<Vec<Transition>>,

@@ -132,7 +132,16 @@ impl<'a> Findings<'a> {
 
     fn pass_of_listing(&self) -> String {
         let name = self.name;
-        let holds = format!("PASS: {name} is a lock for n = {}.", self.processes);
+        let what = self
+            .report
+            .exclusion
+            .map_or("is a lock".to_owned(), |k| format!("keeps {k}-exclusion"));
+        let tries = self.subject.listing().is_some_and(|it| it.claims().all_keep_trying);
+        let given = if tries { ", if all keep trying" } else { "" };
+        let holds = format!(
+            "PASS: {name} {what} for n = {}{given}.",
+            self.report.program.as_ref().map_or(self.processes, |it| it.names.len())
+        );
         holds + self.starvation()
     }
 

@@ -172,6 +172,7 @@ impl Subject {
         };
         let refuted = report.violations.iter().filter_map(|violation| {
             let name = match violation.property {
+                Property::MutualExclusion if report.exclusion.is_some() => "exclusion",
                 Property::MutualExclusion => "mutual_exclusion",
                 Property::Invariant => "invariant",
                 Property::DeadlockFreedom => "deadlock_freedom",

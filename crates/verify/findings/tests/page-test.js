@@ -8,7 +8,12 @@ document.body.dataset.result = (() => {
   const click = label => all("button").find(button => button.textContent.includes(label)).click();
   const press = key => document.dispatchEvent(new KeyboardEvent("keydown", { key }));
   const lineOf = id => all("#listing tr").find(row => row.cells[0].textContent.includes(id)).cells[2].textContent.trim();
-  const move = id => all(".process")[id].querySelector("button").click();
+  const use = button => (button.focus(), button.click());
+  const move = id => use(all(".process")[id].querySelector("button"));
+  const isInView = found => {
+    const { left, top, width, height } = found.getBoundingClientRect();
+    return found.contains(document.elementFromPoint(left + width / 2, top + height / 2));
+  };
   const expect = (what, found, wanted) => {
     if (!found.includes(wanted)) throw new Error(`${what} is '${found}'`);
   };
@@ -53,6 +58,43 @@ document.body.dataset.result = (() => {
       expect("the buffer", text(".detail"), "not yet in memory: flag[0] := true");
       click("flushes");
       expect("the register", text("#registers .changed"), "flag[0] = true");
+    },
+    semaphores() {
+      click("To the end");
+      expect("the outcome", text("#remark"), "producer at line");
+      expect("the cards", text(".process"), "producer running, but blocked|consumer running, but blocked");
+      expect("the producer's line", lineOf("producer"), "P(empty)");
+      click("Play the scheduler");
+      expect("the cards at first", `${all(".blocked").length}`, "0");
+      [1, 1].forEach(move);
+      expect("who is blocked", text("#listing .blocked"), "consumer");
+    },
+    endings() {
+      click("It ends with total = 3");
+      click("To the end");
+      expect("the register", text("#registers"), "total = 3");
+      expect("the cards", text(".process"), "has ended");
+    },
+    starts() {
+      click("Play from turn = 2");
+      move(0);
+      expect("the reader's deadlock", text("#remark"), "you have found a deadlock");
+    },
+    // The listing is longer than the window.
+    view() {
+      click("Play the scheduler");
+      const lines = new Set();
+      for (const id of [0, 1, 0, 0, 1, 0, 1, 0, 1, 1, 0, 1]) {
+        move(id);
+        lines.add(all(".ran")[0].rowIndex);
+        expect("the line that ran, in view", `${isInView(all(".ran")[0])}`, "true");
+        expect("the focus", document.activeElement.dataset.key, `move ${id}`);
+      }
+      expect("lines far apart", `${Math.max(...lines) - Math.min(...lines) > 30}`, "true");
+      use(all("#steps button")[2]);
+      expect("the focus on a step", document.activeElement.dataset.key, "step 2");
+      use(document.getElementById("last"));
+      expect("the focus at the end", document.activeElement.id, "last");
     },
     large() {
       expect("the hint", text(".hint"), "To play the scheduler");

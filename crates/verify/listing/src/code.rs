@@ -5,9 +5,9 @@ use std::ops::Range;
 use locks_check::automaton::{Cast, Phase};
 
 use crate::Claims;
+use crate::counters::{Counters, residue};
 use crate::sync::Operation;
 use crate::syntax::{Arithmetic, Comparison, Kind, Span};
-use crate::counters::{Counters, residue};
 
 /// Values are numbers, with 0 and 1 for false and true. These two are beyond any that is computed.
 pub(crate) const NIL: i64 = i64::MIN;

@@ -42,7 +42,7 @@ pub use library::Shipped;
 pub use mistake::Mistake;
 use mistake::{Flaw, flaw};
 use program::Program;
-use syntax::{Span, Tree};
+use syntax::{Head, Span, Tree};
 
 /// An algorithm that has been read, and that can be checked for any number of processes.
 #[derive(Clone, Debug)]
@@ -111,6 +111,13 @@ impl Listing {
         &self.text
     }
 
+    /// The line at which the section of this name starts, if it has one.
+    pub fn line_of(&self, section: &str) -> Option<usize> {
+        let is_it = |head: &Head| matches!(head, Head::Section(name) if name.text == section);
+        let statement = self.tree.statements.iter().find(|statement| is_it(&statement.head))?;
+        Some(mistake::line_and_column(&self.text, statement.span.start).0)
+    }
+
     /// What its `processes` line says. Without one, the number of a program's processes if that is
     /// fixed, or else 3 if it uses `n`, and otherwise 2.
     pub fn processes(&self) -> usize {
@@ -155,7 +162,8 @@ impl Listing {
     fn search(&self, check: &Check, mut code: Code) -> (Report, Rc<Program>) {
         code.counters = Counters::new(automaton::setting(check).ticket_bound);
         loop {
-            let program = Rc::new(Program::new(code.clone(), self.text.clone(), self.tree.code.clone()));
+            let program =
+                Rc::new(Program::new(code.clone(), self.text.clone(), self.tree.code.clone()));
             let counters = &program.code.counters;
             let mut rehearsal = Rehearsal::new(check, program.clone());
             if let Some(next) = counters.rehearse(code.passage.clone(), |it| rehearsal.go_on(it)) {

@@ -30,7 +30,12 @@ impl Code {
             return Ok(result);
         }
         let result = match operator {
-            Arithmetic::Divide | Arithmetic::Remainder | Arithmetic::Quotient | Arithmetic::Rest if b == 0 => {
+            Arithmetic::Divide
+            | Arithmetic::Remainder
+            | Arithmetic::Quotient
+            | Arithmetic::Rest
+                if b == 0 =>
+            {
                 return self.mistake(at, "this divides by zero", "test the divisor first");
             }
             Arithmetic::Add => a + b,

@@ -74,7 +74,7 @@ impl Space {
     ) -> Trace {
         let sources = [walk.from].into_iter().chain(walk.edges.iter().map(|edge| edge.to));
         let columns = self.columns();
-        let steps = sources.zip(&walk.edges).zip(self.numbers_along(walk));
+        let steps = sources.clone().zip(&walk.edges).zip(self.numbers_along(walk));
         let steps = steps.map(|((from, &edge), [during, after])| TraceStep {
             process: self.step(edge).process,
             actions: self.tell(from, edge, &during, shows_doorway),
@@ -88,6 +88,7 @@ impl Space {
             steps: steps.collect(),
             cycle_start,
             outcome,
+            path: sources.map(|state| state as usize).collect(),
         }
     }
 

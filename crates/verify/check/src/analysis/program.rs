@@ -9,8 +9,9 @@ use rustc_hash::FxHashSet;
 
 use super::Space;
 use super::graph::Edge;
+use crate::automaton::Cast;
 use crate::machine::{Actor, Event, Phase};
-use crate::{FinalValues, Property, Report, Trace};
+use crate::{FinalValues, ProgramVerdicts, Property, Report, Trace};
 
 /// Up to this many final states get a trace each. Beyond it, each value of each variable gets one.
 const MOST_ENDINGS: usize = 32;
@@ -18,6 +19,12 @@ const MOST_ENDINGS: usize = 32;
 const LONGEST_WAIT: usize = 256;
 
 impl Space {
+    /// What is known of a program before its graph is looked at.
+    pub fn program(&self) -> Option<ProgramVerdicts> {
+        let Cast { names, excludes, is_lock } = self.cast()?.clone();
+        Some(ProgramVerdicts { names, excludes, is_lock, ..ProgramVerdicts::default() })
+    }
+
     pub fn judge_progress(&self, report: &mut Report) {
         let owing = self.owing();
         let advances = self.by_label(|step| step.events.contains(&Event::Progress));
@@ -60,7 +67,14 @@ impl Space {
                 .or_else(|| self.fair_run(|state| stuck[state as usize] != 0, |_, _| true))
                 .or_else(nobody_enters)?;
             let end = lasso.walk.end();
+            let waits = |all: u8| {
+                (0..self.processes()).all(|p| all >> p & 1 == 0 || self.is_blocked(end, p))
+            };
             let outcome = match stuck[end as usize] {
+                0 if waits(owing[end as usize]) => format!(
+                    "Deadlock: {} can wait for ever, if the others stay where they may.",
+                    self.list(owing[end as usize])
+                ),
                 0 => "Livelock: this can go on for ever, though another order would get on.".into(),
                 stuck => self.tell_deadlock(end, stuck),
             };
@@ -88,7 +102,7 @@ impl Space {
             });
             resting.fold(self.phases(state).active, |all, process| all & !(1 << process))
         };
-        (0..self.graph.len()).map(&mut owing).collect()
+        (0..self.len() as u32).map(&mut owing).collect()
     }
 
     fn tell_deadlock(&self, state: u32, stuck: u8) -> String {

@@ -64,7 +64,7 @@ impl Space {
                 });
             ProcessState {
                 name: self.name(process),
-                blocked: own.is_some() && self.is_blocked(state, process),
+                blocked: self.is_blocked(state, process),
                 section: match machine.phase(local) {
                     Phase::Doorway | Phase::Waiting | Phase::Exit if self.cast().is_some() => {
                         "running"
@@ -100,6 +100,7 @@ impl Space {
         };
         Diagram {
             registers: self.names(&columns),
+            starts: self.roots as usize,
             states: states.clone().map(|state| self.snapshot(state, &columns)).collect(),
             transitions: states.map(transitions).collect(),
         }

@@ -1,6 +1,7 @@
 //! `--html`: one page that needs nothing else. Its script builds it from the JSON inside it.
 
 use anyhow::Result;
+use locks_listing::Listing;
 use serde_json::json;
 
 use crate::Findings;
@@ -14,13 +15,21 @@ pub fn render(findings: &Findings<'_>) -> Result<String> {
         .filter(|other| !findings.shown.iter().any(|shown| shown.property == other.property));
     let traces = findings.shown.iter().chain(others);
     let traces = traces.map(|it| json!({ "title": it.property.heading(), "run": it.trace }));
+    let endings = findings.endings().iter();
+    let traces = traces
+        .chain(endings.map(|it| json!({ "title": it.outcome.trim_end_matches('.'), "run": it })));
+    let listing = findings.subject.listing();
     let data = json!({
         "heading": findings.heading(),
         "outcome": findings.outcome,
         "conclusion": findings.conclusion(),
         "report": findings.report.to_string(),
         "notes": findings.notes,
-        "listing": findings.subject.listing().map(|listing| listing.text()),
+        "listing": listing.map(Listing::text),
+        "lock": listing.and_then(|it| it.line_of("lock")),
+        "unlock": listing.and_then(|it| it.line_of("unlock")),
+        "room": findings.report.exclusion.unwrap_or(1),
+        "deadlock_free": findings.report.deadlock_free,
         "traces": traces.collect::<Vec<_>>(),
         "diagram": findings.report.diagram,
     });

@@ -4,7 +4,8 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const $ = id => document.getElementById(id);
 const HUES = [215, 20, 140, 285, 50, 180, 330, 90];
 const PLACES = {
-  remainder: "in its remainder",
+  remainder: data.listing && !data.lock ? "in its non-critical section" : "in its remainder",
+  running: "running",
   lock: "in lock",
   critical: "in the critical section",
   unlock: "in unlock",
@@ -21,8 +22,11 @@ function element(tag, className, ...children) {
   return made;
 }
 
-function button(className, onclick, ...children) {
-  return Object.assign(element("button", className, ...children), { onclick });
+// When the page is drawn anew, the button with the same key gets the keyboard's focus back.
+function button(className, key, onclick, ...children) {
+  const made = Object.assign(element("button", className, ...children), { onclick });
+  made.dataset.key = key;
+  return made;
 }
 
 function coloured(process, made) {
@@ -30,57 +34,74 @@ function coloured(process, made) {
   return made;
 }
 
-const marker = process => coloured(process, element("span", "marker", `P${process}`));
+const marker = ({ name, blocked }, id) => coloured(id, element("span", blocked ? "marker blocked" : "marker", name));
 const stateAfter = count => (count ? run.steps[count - 1].state : run.start);
 const told = ({ source, actions }) => (source ? `${source.file ?? "line"} ${source.line}: ` : "") + actions.join(", ");
 
+// Scrolls a box, and not the page, until an item of it is in view with some room around it.
+function reveal(box, item) {
+  if (!item) return;
+  const [outer, inner] = [box.getBoundingClientRect(), item.getBoundingClientRect()];
+  const room = Math.min(2 * inner.height, outer.height / 4);
+  if (inner.top < outer.top + room || inner.bottom > outer.bottom - room) {
+    box.scrollTop += (inner.top + inner.bottom - outer.top - outer.bottom) / 2;
+  }
+}
+
 function showListing(state, step) {
   const row = (className, number, text, isHere) => {
-    const markers = state.processes.flatMap((process, id) => (isHere(process) ? [marker(id)] : []));
+    const markers = state.processes.flatMap((process, id) => (isHere(process) ? [marker(process, id)] : []));
     return element("tr", className, element("td", "", ...markers), element("td", "", number), element("td", "", text));
   };
-  const between = (section, text) => row("between", "", text, process => process.section === section);
+  // A lock has no lines for these two.
+  const between = { [data.lock]: ["remainder", "(the remainder)"], [data.unlock]: ["critical", "(the critical section)"] };
   const rows = data.listing.trimEnd().split("\n").flatMap((text, index) => {
-    const isHere = ({ section, line }) => line === index + 1 && section !== "remainder" && section !== "critical";
+    const isHere = ({ section, line }) => line === index + 1 && !(data.lock && ["remainder", "critical"].includes(section));
     const line = row("", index + 1, text, isHere);
     if (step?.source?.line === index + 1) coloured(step.process, line).className = "ran";
-    if (/^\s*lock\s*:(?!=)/.test(text)) return [between("remainder", "(the remainder)"), line];
-    if (/^\s*unlock\s*:(?!=)/.test(text)) return [between("critical", "(the critical section)"), line];
-    return [line];
+    const [section, words] = between[index + 1] ?? [];
+    return section ? [row("between", "", words, process => process.section === section), line] : [line];
   });
-  $("listing").style.setProperty("--processes", state.processes.length);
+  const letters = state.processes.reduce((sum, { name }) => sum + name.length + 2, 0);
+  $("listing").style.setProperty("--letters", Math.min(letters, 26));
   $("listing").replaceChildren(...rows);
+  reveal($("listing").parentNode, $("listing").querySelector(step ? ".ran" : ".marker"));
 }
 
 // The number of the diagram's state after so many of the reader's steps.
-const numberAfter = count => (count ? run.steps[count - 1].to : 0);
+const numberAfter = count => (count ? run.steps[count - 1].to : run.from);
 
 function play(transition) {
   run.steps.splice(taken, Infinity, { ...transition, state: data.diagram.states[transition.to] });
   go(taken + 1);
-  $("processes").children[transition.process].querySelector("button")?.focus();
 }
 
-function processCard({ section, locals, pending }, id) {
-  const card = coloured(id, element("div", `process ${section}`, marker(id), " ", PLACES[section]));
+function processCard(process, id) {
+  const { section, blocked, locals, pending } = process;
+  const card = coloured(id, element("div", `process ${section}`, marker(process, id), " ", PLACES[section]));
+  if (blocked) card.append(", but ", element("strong", "violation", "blocked"));
   if (locals.length) card.append(element("div", "detail", locals.join(", ")));
   if (pending.length) card.append(element("div", "detail", `not yet in memory: ${pending.join(", ")}`));
   if (playing) {
     const moves = data.diagram.transitions[numberAfter(taken)].filter(move => move.process === id);
-    card.append(...moves.map(move => button("move", () => play(move), told(move))));
-    if (!moves.length) card.append(element("div", "detail", "cannot move now"));
+    card.append(...moves.map(move => button("move", `move ${id}`, () => play(move), told(move))));
+    if (!moves.length && section !== "ended") card.append(element("div", "detail", "cannot move now"));
   }
   return card;
 }
 
-function remark(state) {
+function remark({ processes }) {
   if (!playing) {
     if (taken < run.steps.length) return taken === run.cycle_start ? "The steps from here on repeat for ever." : "";
     const repeats = run.cycle_start !== null && run.cycle_start < taken;
     return (repeats ? `This is the state before step ${run.cycle_start + 1} again. ` : "") + run.outcome;
   }
-  if (state.processes.filter(process => process.section === "critical").length > 1) {
-    return "Two processes are in the critical section: you have broken the lock.";
+  const inside = processes.filter(({ section }) => section === "critical").length;
+  const active = processes.filter(({ section }) => section !== "remainder" && section !== "ended");
+  if (inside > data.room) return `${inside} processes are in the critical section: you have broken the lock.`;
+  if (processes.every(({ section }) => section === "ended")) return "Every process has ended.";
+  if (data.deadlock_free === false && active.length && active.every(({ blocked }) => blocked)) {
+    return "Every process that has to move is blocked: you have found a deadlock.";
   }
   const earlier = [...Array(taken).keys()].find(count => numberAfter(count) === numberAfter(taken));
   if (earlier === undefined) return "You are the scheduler: pick the step that comes next.";
@@ -91,9 +112,12 @@ function go(count) {
   taken = Math.max(0, Math.min(count, run.steps.length));
   const [state, before, step] = [stateAfter(taken), stateAfter(Math.max(0, taken - 1)), run.steps[taken - 1]];
   $("position").textContent = taken ? `After step ${taken}${playing ? "" : ` of ${run.steps.length}`}` : "At the start";
-  $("first").disabled = $("back").disabled = taken === 0;
-  $("last").disabled = taken === run.steps.length;
-  $("next").disabled = $("last").disabled && (run.cycle_start ?? taken) === taken;
+  // A button that is disabled outright would drop the focus.
+  const isLast = taken === run.steps.length;
+  $("first").ariaDisabled = $("back").ariaDisabled = taken === 0;
+  $("last").ariaDisabled = isLast;
+  $("next").ariaDisabled = isLast && (run.cycle_start ?? taken) === taken;
+  const focused = document.activeElement?.dataset.key;
   $("remark").textContent = remark(state);
   if (data.listing) showListing(state, step);
   $("processes").replaceChildren(...state.processes.map(processCard));
@@ -103,19 +127,22 @@ function go(count) {
   }));
   $("steps").replaceChildren(...run.steps.map((step, index) => {
     const classes = [index >= taken && "ahead", index >= (run.cycle_start ?? Infinity) && "cycle"];
-    const link = button("", () => go(index + 1), marker(step.process), " ", told(step));
+    const link = button("", `step ${index}`, () => go(index + 1), marker({ name: state.processes[step.process].name }, step.process), " ", told(step));
     const item = coloured(step.process, element("li", classes.filter(Boolean).join(" "), link));
     if (index + 1 === taken) item.setAttribute("aria-current", "step");
     return item;
   }));
-  $("steps").scrollTop = ($("steps").children[taken - 1]?.offsetTop ?? 0) - $("steps").clientHeight / 2;
+  reveal($("steps"), $("steps").children[Math.max(0, taken - 1)]);
+  if (focused && !document.activeElement?.dataset.key) {
+    (document.querySelector(`[data-key="${focused}"]`) ?? document.querySelector(".move") ?? $("back")).focus({ preventScroll: true });
+  }
 }
 
 // At the end of an endless run, the next step is the first of its cycle.
 const next = () => go((taken === run.steps.length ? run.cycle_start ?? taken : taken) + 1);
 
 function offer(title, offered, isPlayed) {
-  const tab = button("", () => {
+  const tab = button("", "tab", () => {
     for (const other of $("modes").children) other.setAttribute("aria-pressed", other === tab);
     [run, playing] = [offered, isPlayed];
     go(isPlayed ? run.steps.length : 0);
@@ -129,8 +156,13 @@ $("report").textContent = [data.report, ...data.notes].join("\n\n");
 $("source").hidden = !data.listing;
 for (const trace of data.traces) offer(trace.title, trace.run, false);
 if (data.diagram) {
-  const { registers, states } = data.diagram;
-  offer("Play the scheduler", { registers, start: states[0], steps: [], cycle_start: null }, true);
+  const { registers, states, starts } = data.diagram;
+  states.slice(0, starts).forEach((start, from) => {
+    const differing = registers.flatMap((name, index) =>
+      (states.slice(0, starts).some(({ values }) => values[index] !== start.values[index]) ? [`${name} = ${start.values[index]}`] : []));
+    const title = starts > 1 ? `Play from ${differing.join(", ")}` : "Play the scheduler";
+    offer(title, { registers, start, from, steps: [], cycle_start: null }, true);
+  });
 } else {
   $("modes").after(element("p", "hint", "To play the scheduler, check something with 5000 states at most, as with -n 2."));
 }

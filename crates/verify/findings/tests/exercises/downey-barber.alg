@@ -1,5 +1,5 @@
 const CHAIRS = 2
-shared customers = 0
+customers = 0
 mutex = Semaphore(1)
 customer = Semaphore(0)
 barber = Semaphore(0)

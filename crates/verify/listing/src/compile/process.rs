@@ -138,6 +138,7 @@ impl<'a> Compiler<'a> {
         if !cast.excludes {
             self.must_claim_no_section()?;
         }
+        self.note(format!("The processes are: {}.", cast.names.join(", ")));
         self.code.cast = Some(cast);
         Ok(())
     }

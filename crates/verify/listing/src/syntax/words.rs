@@ -53,7 +53,11 @@ pub(crate) fn is_activity(name: &str) -> bool {
 
 /// The statement that a few bare words are, such as `critical section` or `think`.
 pub(super) fn phrase(words: Name) -> Option<Head> {
-    let call =
-        || Head::Call(Name::new(words.text.replace(|c: char| !c.is_alphanumeric(), "_"), words.span), Vec::new());
+    let call = || {
+        Head::Call(
+            Name::new(words.text.replace(|c: char| !c.is_alphanumeric(), "_"), words.span),
+            Vec::new(),
+        )
+    };
     section(&words.text).or_else(|| is_activity(&words.text).then(call))
 }

@@ -7,8 +7,8 @@ mod start;
 
 use super::mentions::Mentions;
 use super::{
-    Arithmetic, Declaration, Expression, Extent, Head, Members, Name, Parameter, Span, Statement,
-    Term, contains, words,
+    Arithmetic, Declaration, Expression, Extent, Head, Members, Name, Parameter, Place, Span,
+    Statement, Term, contains, words,
 };
 use crate::mistake::{Flaw, flaw};
 
@@ -53,6 +53,7 @@ pub(super) fn arrange(listing: Vec<Statement>) -> Result<Vec<Statement>, Flaw> {
         }
         arranger.unwrap_whole_loop()?;
     }
+    arranger.gather_assignments();
     arranger.top.append(&mut arranger.added);
     Ok(arranger.top)
 }
@@ -178,9 +179,10 @@ impl Arranger {
     }
 
     /// Makes a process of each procedure that nothing calls and that gives no value. With a parameter,
-    /// it is the code of several.
+    /// or alone, it is the code of several.
     fn find_uncalled(&mut self) {
         let gives = |head: &Head| matches!(head, Head::Return(Some(it)) if it.term != Term::Nil);
+        let mut found = Vec::new();
         for Statement { head, span, body } in &self.top {
             let Head::Procedure(name, parameters) = head else { continue };
             let (members, arguments) = match &parameters[..] {
@@ -199,7 +201,44 @@ impl Arranger {
                 _ => continue,
             };
             let call = Head::Call(name.clone(), arguments).at(*span);
-            self.added.push(Head::Process(name.clone(), members, None).over(*span, vec![call]));
+            found.push(Head::Process(name.clone(), members, None).over(*span, vec![call]));
+        }
+        if let [Statement { head: Head::Process(_, alone @ Members::One, _), .. }] = &mut found[..]
+        {
+            *alone = Members::All;
+        }
+        self.added.append(&mut found);
+    }
+
+    /// An assignment at the margin gives a shared variable its first value. In a program it also
+    /// declares one that is new.
+    fn gather_assignments(&mut self) {
+        let is_program = self.has(|head| matches!(head, Head::Process(..)));
+        let has_init = self.has(|head| matches!(head, Head::Section(name) if name.text == "init"));
+        let (mut declared, mut init) = (Vec::new(), Vec::new());
+        // One that follows some code has more likely lost its indentation.
+        let code =
+            self.top.iter().position(|it| matches!(it.head, Head::Section(_) | Head::Process(..)));
+        let rest = self.top.split_off(code.unwrap_or(self.top.len()));
+        for mut statement in std::mem::take(&mut self.top) {
+            if let Head::Assign(Place { name, indices, .. }, None, value) = &statement.head {
+                let is_count = ["n", "N"].contains(&name.text.as_str());
+                if declared.contains(&name.text) && !has_init {
+                    init.push(statement);
+                    continue;
+                } else if is_program && indices.is_empty() && !is_count {
+                    statement.head =
+                        Head::Shared(vec![Declaration::new(name.clone(), Some(value.clone()))]);
+                }
+            }
+            if let Head::Shared(all) = &statement.head {
+                declared.extend(all.iter().map(|it| it.name.text.clone()));
+            }
+            self.top.push(statement);
+        }
+        self.top.extend(rest);
+        if let Some(span) = init.first().map(|first| first.span) {
+            self.top.push(Head::Section(Name::new("init", span)).over(span, init));
         }
     }
 

@@ -20,6 +20,15 @@ pub(super) fn main(mut body: Vec<Statement>, span: Span) -> Result<Vec<Statement
     body.pop_if(|last| matches!(last.head, Head::Return(_)));
     let starts = |it: &Statement| it.head == Head::Parallel || has(it, "pthreadcreate");
     let rest = body.split_off(body.iter().position(starts).unwrap_or(body.len()));
+    // It is the code of every process.
+    if rest.is_empty() && contains(&body, &super::is_marker) {
+        for statement in &mut body {
+            if let Head::Variables(all) = &statement.head {
+                statement.head = Head::Local(all.clone());
+            }
+        }
+        return Ok(body);
+    }
     let (mut processes, mut finals) = (Vec::new(), Vec::new());
     let (mut before, mut running) = (body.last(), 0_usize);
     for statement in &rest {

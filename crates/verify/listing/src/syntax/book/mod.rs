@@ -219,8 +219,10 @@ impl<'a> Reader<'a> {
         let (first, rest) = (self.here(), self.rest());
         let dots = rest.len() - rest.trim_start_matches(['.', ' ', '…']).len();
         let phrase = rest.split(|c: char| !c.is_alphanumeric() && !" -_".contains(c)).next()?;
-        let phrase =
-            phrase.trim_end().trim_end_matches(" end").trim_end_matches(" until false").trim_end();
+        let words = phrase
+            .split_inclusive(' ')
+            .take_while(|it| self.language.is_free(it.trim()) && it.trim() != "forever");
+        let phrase = phrase[..words.map(str::len).sum()].trim_end();
         let after = rest[phrase.len()..].trim_start();
         let callee = rest.split(|c: char| !c.is_alphanumeric() && !"._".contains(c)).next()?;
         let is_idle = |name: &str| IDLE.contains(&words::plain(name).as_str());
