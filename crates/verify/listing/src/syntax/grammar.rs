@@ -195,7 +195,7 @@ peg::parser! {
 
         rule counter() -> Counter
             = name:name() _ (key("in") / key("from") / quiet!{becomes()} / expected!("\"in\"")) range:range()
-              filter:(_ key("if") e:expression() { e })?
+              filter:(_ key("if") e:expression() { Box::new(e) })?
             { Counter { name, range, filter } }
         rule range() -> Range
             = others:spanned(<key("others")>) { Range::Others(others.1) }

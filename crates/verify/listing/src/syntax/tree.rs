@@ -99,7 +99,7 @@ pub(crate) struct Generator {
 pub(crate) struct Counter {
     pub name: Name,
     pub range: Range,
-    pub filter: Option<Expression>,
+    pub filter: Option<Box<Expression>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]

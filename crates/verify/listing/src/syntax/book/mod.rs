@@ -59,6 +59,10 @@ pub(super) fn parse(text: &str, language: Language) -> Result<Tree> {
     Ok(Tree { statements, code })
 }
 
+fn is_space(letter: char) -> bool {
+    letter.is_whitespace() && letter != '\n'
+}
+
 /// Bounds the depth of the expressions.
 fn must_be_small(code: &str) -> Result {
     let (mut depth, mut length) = (0_usize, 0);
@@ -217,10 +221,13 @@ impl<'a> Reader<'a> {
     /// Bare words or dots that stand for some code, or a call that does nothing, if that comes next.
     fn placeholder(&mut self) -> Option<Statement> {
         let (first, rest) = (self.here(), self.rest());
-        let dots = rest.len() - rest.trim_start_matches(['.', ' ', '…']).len();
-        let phrase = rest.split(|c: char| !c.is_alphanumeric() && !" -_".contains(c)).next()?;
+        let dots =
+            rest.len() - rest.trim_start_matches(|c| ['.', '…'].contains(&c) || is_space(c)).len();
+        let phrase = rest
+            .split(|c: char| !c.is_alphanumeric() && !is_space(c) && !"-_".contains(c))
+            .next()?;
         let words = phrase
-            .split_inclusive(' ')
+            .split_inclusive(is_space)
             .take_while(|it| self.language.is_free(it.trim()) && it.trim() != "forever");
         let phrase = phrase[..words.map(str::len).sum()].trim_end();
         let after = rest[phrase.len()..].trim_start();

@@ -1,7 +1,7 @@
 //! Pascal and Algol 60, with `parbegin` or `cobegin`.
 
 use super::c_declarations::kind_of;
-use super::{Block, Reader, Result};
+use super::{Block, Reader, Result, is_space};
 use crate::mistake::flaw;
 use crate::syntax::hints::MONITOR;
 use crate::syntax::{
@@ -314,7 +314,7 @@ impl Reader<'_> {
         while !self.eat_any(&["parend", "coend"]) {
             let (first, rest) = (self.here(), self.rest());
             let title = rest
-                .split(|c: char| !c.is_alphanumeric() && !" _".contains(c))
+                .split(|c: char| !c.is_alphanumeric() && !is_space(c) && c != '_')
                 .next()
                 .unwrap_or_default();
             let is_titled =
@@ -334,7 +334,7 @@ impl Reader<'_> {
                 }
                 _ => {
                     let name = if is_titled {
-                        title.trim().replace("process ", "P")
+                        title.replace(is_space, "").replace("process", "P")
                     } else {
                         format!("P{}", processes.len())
                     };
