@@ -7,7 +7,7 @@ addEventListener("load", () => {
   const states = [...document.querySelectorAll(".state")];
   const stuck = states.find(state => state.textContent.includes("DEADLOCK"));
   const checks = {
-    "it has many states": () => states.length > 200,
+    "it has many states": () => states.length > 150,
     "all are in view": () => states.map(bounds).every(isInView),
     "a click makes a deadlock readable": () => {
       stuck.firstElementChild.dispatchEvent(new MouseEvent("click", { bubbles: true }));

@@ -134,7 +134,9 @@ impl Listing {
         let code = self.compile(check).map_err(|flaw| flaw.placed(&self.origin, &self.text))?;
         let tosses = code.instructions.contains(&Instruction::Coin);
         let mut check = check.clone().chances(tosses).exclusion(code.claims.exclusion.unwrap_or(1));
-        check = check.keep_trying(code.claims.all_keep_trying);
+        if code.claims.all_keep_trying {
+            check = check.keep_trying(true);
+        }
         if let Some(bound) = code.claims.bounded_waiting {
             check = check.bounded_waiting(bound);
         }

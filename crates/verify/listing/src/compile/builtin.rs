@@ -319,7 +319,10 @@ impl Compiler<'_> {
             self.emit(Instruction::Duplicate, span);
             self.emit(Instruction::Push(first), span);
             self.emit(Instruction::Compare(Comparison::Unequal, 1), span);
-            self.emit(Instruction::Arithmetic(Arithmetic::Multiply), span);
+            let found = self.emit(Instruction::JumpIf(true, 0), span);
+            self.emit(Instruction::Pop, span);
+            self.emit(Instruction::Push(0), span);
+            self.land([found]);
         }
         Ok(())
     }

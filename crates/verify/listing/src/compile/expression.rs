@@ -122,7 +122,9 @@ impl Compiler<'_> {
             ([], Some(Meaning::Constant(value) | Meaning::State(value, _))) => {
                 self.emit(Instruction::Push(value), span);
             }
-            ([], Some(Meaning::Macro(value))) => self.expression(value)?,
+            ([], Some(Meaning::Macro(value))) => {
+                self.heavily_nested(span, |it| it.expression(value))?
+            }
             ([process], Some(Meaning::Local(local))) if asks => {
                 self.code.locals[local].is_watched = true;
                 self.expression(process)?;

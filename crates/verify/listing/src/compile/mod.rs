@@ -28,7 +28,9 @@ type Result<T = ()> = std::result::Result<T, Flaw>;
 
 // Procedures and macros are written out where they are used, and these bound what that comes to.
 const MOST_INSTRUCTIONS: usize = 100_000;
-const DEEPEST: usize = 520;
+const DEEPEST: usize = 560;
+/// A statement, a call or a macro takes about as much of the stack as this many operators.
+const HEAVY: usize = 4;
 
 /// The part of a listing that is being compiled.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -140,13 +142,21 @@ impl<'a> Compiler<'a> {
 
     /// Compiles something that can hold more of its kind.
     fn nested<T>(&mut self, span: Span, write: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.depth == DEEPEST || self.here() > MOST_INSTRUCTIONS {
+        if self.depth >= DEEPEST || self.here() > MOST_INSTRUCTIONS {
             let help = "procedures and macros are written out at each use, so none may use itself";
             return flaw(span, "this is too long or too deep, once it is written out", help);
         }
         self.depth += 1;
         let written = write(self);
         self.depth -= 1;
+        written
+    }
+
+    /// The same, for what counts as [`HEAVY`].
+    fn heavily_nested(&mut self, span: Span, write: impl FnOnce(&mut Self) -> Result) -> Result {
+        self.depth += HEAVY - 1;
+        let written = self.nested(span, write);
+        self.depth -= HEAVY - 1;
         written
     }
 

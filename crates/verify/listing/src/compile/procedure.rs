@@ -94,7 +94,7 @@ impl<'a> Compiler<'a> {
             self.emit(Instruction::Atomic, span);
             self.is_atomic = true;
         }
-        self.routine(body)?;
+        self.heavily_nested(span, |compiler| compiler.routine(body))?;
         self.callers.pop();
         (self.scope, self.is_atomic) = (outer, was_atomic);
         Ok(())

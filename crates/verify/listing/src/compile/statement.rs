@@ -79,7 +79,7 @@ impl Compiler<'_> {
                     .extend((!first.body.is_empty() && !is_end(name)).then(|| name.clone()));
                 self.block(&first.body)?;
             } else {
-                self.nested(first.span, |compiler| compiler.statement(first, &mut rest))?;
+                self.heavily_nested(first.span, |compiler| compiler.statement(first, &mut rest))?;
             }
             for name in labels.drain(..) {
                 self.mark(&name.text, start);
