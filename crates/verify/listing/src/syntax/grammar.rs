@@ -257,7 +257,7 @@ peg::parser! {
         rule parameters() -> Vec<Parameter>
             = _ "(" all:((_ kind() &(_ free_word()))? name:name() { Parameter { name, is_reference: false } }) ** comma() _ ")" { all }
         rule members() -> (Members, Option<Name>)
-            = quiet!{_ "["} id:quiet!{n:name() (becomes() / _ key("in")) { n }}? extent:extent() _ "]" { (Members::Group(extent), id) }
+            = quiet!{_ "["} id:quiet!{n:name() (becomes() / _ key("in")) { n }}? extent:extent() _ "]" { (Members::Group(Box::new(extent)), id) }
             / { (Members::One, None) }
 
         rule opens() = colon() / quiet!{_ (key("then") / key("do"))? _ ![_]}

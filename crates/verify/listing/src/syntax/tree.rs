@@ -176,7 +176,7 @@ pub(crate) enum Members {
     One,
     /// As many as the check has.
     All,
-    Group(Extent),
+    Group(Box<Extent>),
 }
 
 #[derive(Clone, Debug, PartialEq)]

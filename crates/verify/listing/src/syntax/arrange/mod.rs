@@ -93,7 +93,7 @@ impl Arranger {
     }
 
     fn members(&self, id: &str) -> Members {
-        self.ids(id).map_or(Members::All, Members::Group)
+        self.ids(id).map(Box::new).map_or(Members::All, Members::Group)
     }
 
     fn is_free(&self, name: &str) -> bool {

@@ -72,7 +72,7 @@ fn process(
     span: Span,
 ) -> Statement {
     let (id, members) =
-        ids.map_or((None, Members::One), |(id, all)| (Some(id), Members::Group(all)));
+        ids.map_or((None, Members::One), |(id, all)| (Some(id), Members::Group(Box::new(all))));
     let call = Head::Call(name.clone(), arguments).at(span);
     Head::Process(name.clone(), members, id).over(span, vec![call])
 }
