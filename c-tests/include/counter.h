@@ -4,18 +4,25 @@
 #include "check.h"
 #include <sys/auxv.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <ucontext.h>
 
 static unsigned long counter(unsigned long real);
 #ifdef __x86_64__
+/* A simulator does this from outside, where no preload can see it. */
+static inline long set_tsc_(long mode) {
+  long result;
+  __asm__ volatile("syscall" : "=a"(result) : "a"(SYS_prctl), "D"(PR_SET_TSC), "S"(mode) : "rcx", "r11", "memory");
+  return result;
+}
 static void on_trap_(int sig, siginfo_t *info, void *context) {
   greg_t *r = ((ucontext_t *)context)->uc_mcontext.gregs;
   unsigned char *at = (unsigned char *)r[REG_RIP];
   (void)sig, (void)info;
   CHECK(at[0] == 0x0f && (at[1] == 0x31 || at[2] == 0xf9), "a real fault");
-  prctl(PR_SET_TSC, PR_TSC_ENABLE);
+  set_tsc_(PR_TSC_ENABLE);
   unsigned long ticks = __builtin_ia32_rdtsc();
-  prctl(PR_SET_TSC, PR_TSC_SIGSEGV);
+  set_tsc_(PR_TSC_SIGSEGV);
   if ((unsigned long)at - getauxval(AT_SYSINFO_EHDR) > 16384) ticks = counter(ticks);
   r[REG_RAX] = (unsigned)ticks, r[REG_RDX] = ticks >> 32;
   if (at[1] == 0x31) r[REG_RIP] += 2;
@@ -23,7 +30,7 @@ static void on_trap_(int sig, siginfo_t *info, void *context) {
 }
 static inline void trap_counter(void) {
   OK(sigaction(SIGSEGV, &(struct sigaction){.sa_sigaction = on_trap_, .sa_flags = SA_SIGINFO}, NULL));
-  if (prctl(PR_SET_TSC, PR_TSC_SIGSEGV)) SKIP("the time-stamp counter cannot be trapped");
+  if (set_tsc_(PR_TSC_SIGSEGV)) SKIP("the time-stamp counter cannot be trapped");
 }
 #else
 static inline void trap_counter(void) { counter(0), SKIP("only x86-64 has a time-stamp counter"); }

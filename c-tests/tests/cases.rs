@@ -26,7 +26,6 @@ const DEFAULT_LOCK_ONLY: &[&str] = &[
     "async-cancel-of-blocked-locker",
     "background-waiter-",
     "cond-wakes-a-thread-made-",
-    "cond-works-with-",
     "handler-locks-the-mutex-",
     "overtaking-is-bounded",
     "private-fields-read-as-on-glibc",

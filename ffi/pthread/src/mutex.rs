@@ -54,7 +54,7 @@ struct Fields {
     ///
     /// | Bits  | Meaning                                                          |
     /// |-------|------------------------------------------------------------------|
-    /// | 0..8  | Holds that glibc's own code has taken, past the preload.         |
+    /// | 0..8  | Holds that glibc's own code has taken, in a shared wait.         |
     /// | 8..30 | The threads that gave the mutex up to wait on a condition.       |
     /// | 30    | A [mark](Mutex::mark), which `destroy` ignores.                  |
     /// | 31    | It was unlocked while free.                                      |
@@ -78,7 +78,6 @@ const _: () = {
     assert!(std::mem::offset_of!(PooledMutex<Fields>, fields) == 4);
 };
 
-const GLIBC_HOLDS: u32 = 0xff;
 const ABSENT: u32 = 1 << 8;
 const MARKED: u32 = 1 << 30;
 const OVER_UNLOCKED: u32 = 1 << 31;

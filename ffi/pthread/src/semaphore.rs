@@ -5,6 +5,7 @@ use std::ffi::{c_int, c_uint};
 use libc::{EAGAIN, EINTR, EINVAL, EOVERFLOW, ETIMEDOUT};
 use locks_blocking::Park;
 use locks_blocking::internal::{PosixSemaphore, Taken};
+use locks_interpose::handlers::Watch;
 use locks_primitives::{ReadWrite, Register, Relaxed};
 
 use crate::cancel::{self, Cancellable};
@@ -81,7 +82,9 @@ impl Semaphore {
             Ok(limit) => limit,
             Err(code) => return code,
         };
-        let wait = || self.units.wait::<Park, Cancellable>(limit, Some(|| false));
+        let watch = Watch::begin();
+        let interrupted = watch.as_ref().map(|watch| || watch.interrupted(limit.is_some()));
+        let wait = || self.units.wait::<Park, Cancellable>(limit, interrupted);
         match observed(Awaited::Semaphore, self, limit.is_some(), Taken::Unit, wait) {
             Taken::Unit => 0,
             Taken::TimedOut => ETIMEDOUT,

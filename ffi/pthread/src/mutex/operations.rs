@@ -10,8 +10,8 @@ use locks_blocking::internal::{Limit, Policy, TimedLock};
 use locks_blocking::{Os, Park};
 
 use super::{
-    ABSENT, CHOICE_SHIFT, DESTROYED, ELISION, Fields, GLIBC_HOLDS, GLIBC_KINDS, MARKED, Mutex,
-    OVER_UNLOCKED, Type,
+    ABSENT, CHOICE_SHIFT, DESTROYED, ELISION, Fields, GLIBC_KINDS, MARKED, Mutex, OVER_UNLOCKED,
+    Type,
 };
 use crate::cancel;
 use crate::cond::Relockable;
@@ -226,12 +226,6 @@ impl<'a, L: Library> MutexRef<'a, L> {
     #[inline]
     fn wait_for_adaptive(self, limit: Limit<Park>) -> bool {
         self.observed(limit, || self.mutex.adaptive().lock_contended::<Park>(limit))
-    }
-
-    /// Code that was loaded with `RTLD_DEEPBIND` calls glibc's functions on our mutexes.
-    #[inline]
-    pub(crate) fn is_held_by_glibc(self) -> bool {
-        self.fields().users.load(Relaxed) & GLIBC_HOLDS != 0 && self.mutex.is_ours()
     }
 
     #[inline]

@@ -116,7 +116,7 @@ unsafe fn either(
     ours: impl FnOnce(&Cond),
 ) -> c_int {
     // SAFETY: the caller's object is initialised.
-    unsafe { SharedCond::or_ours(cond, || IfUnused::Borrow) }.map_err(ours).map_or(0, glibc)
+    unsafe { SharedCond::or_ours(cond, IfUnused::Borrow) }.map_err(ours).map_or(0, glibc)
 }
 
 /// `pthread_cond_destroy`.
@@ -149,10 +149,8 @@ pub unsafe fn cond_wait(
 ) -> c_int {
     // SAFETY: the mutex is initialised, and the time is valid or null.
     let (mutex, time) = unsafe { (ours(mutex), time.as_ref()) };
-    // Code that locks with glibc's functions may make its next wait with them too.
-    let if_unused = || if mutex.is_held_by_glibc() { IfUnused::Leave } else { IfUnused::Claim };
     // SAFETY: the object is initialised.
-    let cond = unsafe { SharedCond::or_ours(cond, if_unused) };
+    let cond = unsafe { SharedCond::or_ours(cond, IfUnused::Claim) };
     let limit = match clock.map(|clock| Deadline::on(clock, time)) {
         None => time.map_or(Limit::None, Limit::OwnClock),
         Some(Ok(deadline)) => deadline.map_or(Limit::None, Limit::At),

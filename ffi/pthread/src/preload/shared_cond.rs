@@ -1,5 +1,4 @@
-//! The condition variables that stay glibc's: process-shared ones, and those on which code that
-//! calls glibc past the preload is the first to wait.
+//! The condition variables that stay glibc's, which are the process-shared ones.
 //!
 //! glibc's wait unlocks the mutex with internal code, which suits the default lock only. In place
 //! of a mutex on another lock it gets a [proxy](super::proxy).
@@ -23,16 +22,13 @@ pub enum IfUnused {
     Claim,
     /// It is ours for this call, which has no waiter to wake and so writes nothing.
     Borrow,
-    /// It is glibc's.
-    Leave,
 }
 
 /// Tells a static initialiser's zeros from glibc's object, and says whether the call is ours.
 ///
 /// glibc's starts with a count of waits. While that is zero, so is all the rest but for the flags
-/// in `__wrefs`, which has moved from byte 36 to byte 28 without a new version. Before glibc 2.25
-/// the sign was a `__mutex` of all ones, at byte 32. The match is exact because what follows an
-/// object of the oldest version may be anything.
+/// in `__wrefs`, which has moved from byte 36 to byte 28 without a new version. The match is exact
+/// because what follows an object of the oldest version may be anything.
 ///
 /// # Safety
 ///
@@ -49,10 +45,8 @@ unsafe fn is_ours_unmarked(ours: &Cond, raw: *mut pthread_cond_t, if_unused: IfU
     // SAFETY: the object is 48 bytes long, or else its neighbours are merely read.
     let Rest { group_start, words } = unsafe { &*raw.byte_add(8).cast() };
     let words = words.each_ref().map(|word| word.load(Acquire));
-    let is_unused_shared = matches!(
-        words,
-        [0, 0, 0, 0, 0, 1 | 3] | [0, 0, 0, 1 | 3, 0, 0] | [0, 0, 0, 0, u32::MAX, u32::MAX]
-    ) && group_start.load(Acquire) == 0;
+    let is_unused_shared = matches!(words, [0, 0, 0, 0, 0, 1 | 3] | [0, 0, 0, 1 | 3, 0, 0])
+        && group_start.load(Acquire) == 0;
     // The count comes last, since glibc's first waiter changes it before the rest.
     match if_unused {
         IfUnused::Claim if !is_unused_shared => ours.mark(),
@@ -76,12 +70,12 @@ impl SharedCond {
     #[inline]
     pub unsafe fn or_ours<'a>(
         raw: *mut pthread_cond_t,
-        if_unused: impl FnOnce() -> IfUnused,
+        if_unused: IfUnused,
     ) -> Result<SharedCond, &'a Cond> {
         // SAFETY: ours is a prefix of glibc's, and any bytes are valid for it.
         let ours = unsafe { &*raw.cast::<Cond>() };
         // SAFETY: the caller's promise.
-        if ours.is_marked() || unsafe { is_ours_unmarked(ours, raw, if_unused()) } {
+        if ours.is_marked() || unsafe { is_ours_unmarked(ours, raw, if_unused) } {
             Err(ours)
         } else {
             Ok(SharedCond { raw })
