@@ -49,6 +49,7 @@ const SAME_UNDER_EVERY_LOCK: &[&str] = &[
     "cancel-after-a-wait-",
     "deadline-thread-",
     "every-call-in-an-ifunc-",
+    "futex-",
     "library-keeps-its-own-",
     "library-that-shifts-the-clock",
     "other-objects-",
@@ -58,6 +59,7 @@ const SAME_UNDER_EVERY_LOCK: &[&str] = &[
     "signal-handlers-",
     "spinlock-",
     "standing-aside-",
+    "syscall-",
     "waiter-suspended-early-",
 ];
 /// A library of these defines a function that the preload replaces.
@@ -89,6 +91,8 @@ const ALONE: &[&str] = &[
 const SLOW: &str = "rwlock-readers-stop-at-their-limit";
 /// These judge speed, memory or who sleeps, which an emulator and its own locks distort.
 const NOT_EMULATED: &[&str] = &[
+    "futex-wait-in-a-sandbox-",
+    "futex-wait-is-interrupted-",
     "mutex-works-when-the-address-space-",
     "other-objects-and-conds-sleep-",
     "other-objects-beside-",

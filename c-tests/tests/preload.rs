@@ -33,6 +33,7 @@ fn exports_exactly_what_it_replaces() {
         ("pthread_spin_", "init destroy lock trylock unlock"),
         ("", "prctl sigaction signal bsd_signal sysv_signal __sysv_signal siginterrupt"),
         ("", "dlopen dlsym dlvsym posix_spawn posix_spawnp"),
+        ("", "syscall __gmon_start__"),
         ("exec", "v ve vp vpe l le lp"),
         ("__asan_", "default_options"),
     ];
@@ -173,7 +174,9 @@ fn no_wait_yields_under_a_filter_unless_the_user_vouches_for_an_inherited_one() 
             == "yields\n"
     };
     assert!(yields("before", "yield"));
-    for (filter, spin) in [("before", "on"), ("before", "off"), ("prctl", "yield")] {
+    for (filter, spin) in
+        [("before", "on"), ("before", "off"), ("prctl", "yield"), ("seccomp", "on")]
+    {
         assert!(!yields(filter, spin), "{filter}, {spin}");
     }
 }

@@ -24,7 +24,7 @@ pub struct Args {
     #[command(flatten)]
     seats: Seats,
     /// What to replace, separated by commas: mutex (with condition variables), rwlock, sem,
-    /// barrier, spin [default: all]
+    /// barrier, spin, futex, openmp [default: all]
     #[arg(long, value_name = "FAMILIES", value_parser = families)]
     replace: Option<Families>,
     /// Whether a wait may spin before it sleeps; `yield` also vouches that an inherited seccomp

@@ -94,6 +94,10 @@ macro_rules! with_symbols {
             pthread_spin_trylock(s: Spin) = calls::spin_trylock(s);
             pthread_spin_unlock(s: Spin) = calls::spin_unlock(s);
         }
+        /// The futexes that a program waits on through `syscall`.
+        Futex "futex" {}
+        /// The waits of libgomp, GCC's OpenMP runtime.
+        OpenMp "openmp" {}
     }};
 }
 

@@ -24,4 +24,7 @@ mod tag;
 mod unwind;
 mod wait;
 
+// Each of these exports its own symbol.
+use {locks_futex as _, locks_openmp as _};
+
 locks_pthread::export_pthread!(crate::calls);
