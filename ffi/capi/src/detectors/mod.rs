@@ -114,6 +114,9 @@ fn detector() -> Option<&'static dyn Detector> {
             None if ThreadSanitizer::is_linked() => THREAD_SANITIZER,
             None => NONE,
         };
+        if matches!(present, HELGRIND | DRD) {
+            locks_kernel::around_system_calls(valgrind::around_system_call);
+        }
         // To Valgrind's tools a swap is a read, so this does not race with the loads.
         PRESENT.swap(present, Relaxed);
     }

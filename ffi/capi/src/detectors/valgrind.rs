@@ -1,5 +1,7 @@
 //! The client requests of `<valgrind/helgrind.h>` and `<valgrind/drd.h>`, whose numbers never change.
 
+use std::cell::Cell;
+
 use super::{Detector, Mode, Object, Wait};
 
 const CHANGE_ERROR_DISABLEMENT: usize = 0x1801;
@@ -52,6 +54,24 @@ fn request(number: usize, [first, second, third]: [usize; 3]) -> usize {
     answer
 }
 
+thread_local! {
+    /// Whether the thread is in the library's own code.
+    static IS_HIDDEN: Cell<bool> = const { Cell::new(false) };
+}
+
+/// It counts, but never below zero.
+fn report_errors(on: bool) {
+    request(CHANGE_ERROR_DISABLEMENT, [if on { usize::MAX } else { 1 }, 0, 0]);
+}
+
+/// Valgrind warns of each thread that ends with its errors turned off, as an idle one would when the
+/// program exits. So they are on during a system call, which the tools need not be kept from.
+pub(super) fn around_system_call(begins: bool) {
+    if IS_HIDDEN.get() {
+        report_errors(begins);
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Valgrind {
     Helgrind,
@@ -88,11 +108,13 @@ fn channel(object: Object) -> usize {
 
 impl Detector for Valgrind {
     fn hide(&self) {
-        request(CHANGE_ERROR_DISABLEMENT, [1, 0, 0]);
+        IS_HIDDEN.set(true);
+        report_errors(false);
     }
 
     fn show(&self) {
-        request(CHANGE_ERROR_DISABLEMENT, [usize::MAX, 0, 0]);
+        IS_HIDDEN.set(false);
+        report_errors(true);
     }
 
     /// An unlock's last store follows its annotation, and would race with the memory's next use.

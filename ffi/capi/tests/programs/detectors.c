@@ -212,6 +212,7 @@ int main(int argc, char **argv) {
       {"order", order},
 #ifndef PTHREAD
       {"race-after-cancellation", race_after_cancellation},
+      {"idle-pool", idle_pool},
 #endif
   };
   for (size_t i = 0; i < sizeof scenes / sizeof *scenes; i++)

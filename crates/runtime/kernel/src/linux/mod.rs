@@ -19,7 +19,7 @@ pub mod public {
     pub use super::fork::once_for;
     pub use super::restrictions::{Restriction, is_confined};
     pub use super::start_up::{cores, start_watched};
-    pub use super::system_call::system_call;
+    pub use super::system_call::{around_system_calls, system_call};
     #[cfg(target_env = "gnu")]
     pub use super::{descriptor, numa};
     pub use super::{holds, keeping_errno, map};

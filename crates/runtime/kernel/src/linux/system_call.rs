@@ -2,6 +2,16 @@
 //! cancellation points, and programs replace them, `syscall` too, with functions that lock a mutex.
 
 use std::ffi::{c_int, c_long};
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+
+/// Link-time optimisation removes it from a library that never sets it.
+static HOOK: AtomicPtr<()> = AtomicPtr::new(std::ptr::null_mut());
+
+/// Has `hook` called with true before each call, and with false after it.
+pub fn around_system_calls(hook: fn(bool)) {
+    // Helgrind and DRD would report a store as a race, but not a swap.
+    HOOK.swap(hook as *mut (), Relaxed);
+}
 
 /// Makes a system call, and gives its result or its error. It leaves `errno` alone.
 ///
@@ -14,8 +24,13 @@ pub unsafe fn system_call<const N: usize>(
     arguments: [usize; N],
 ) -> Result<usize, c_int> {
     let [a, b, c, d, e, f] = std::array::from_fn(|i| arguments.get(i).copied().unwrap_or(0));
+    // SAFETY: it is null or from `around_system_calls`.
+    let hook: Option<fn(bool)> = unsafe { std::mem::transmute(HOOK.load(Relaxed)) };
+    hook.inspect(|hook| hook(true));
     // SAFETY: the caller's promise.
-    match unsafe { enter(a, b, c, d, e, f, number) } {
+    let result = unsafe { enter(a, b, c, d, e, f, number) };
+    hook.inspect(|hook| hook(false));
+    match result {
         error @ -4095..0 => Err(-error as c_int),
         result => Ok(result as usize),
     }
