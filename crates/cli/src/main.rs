@@ -41,7 +41,7 @@ enum Command {
     /// Show whether a process runs on the preload, what its threads wait for, and its deadlocks
     Status(status::Args),
     /// Find the lock on which a program runs fastest
-    Tune(tune::Args),
+    Tune(Box<tune::Args>),
     /// Measure locks beside glibc's on this machine
     Bench(bench::Args),
     /// Find which locks collapse on a simulated machine with many cores
@@ -67,7 +67,7 @@ impl Command {
             Self::Top(args) => profile::top::main(args),
             Self::Report(args) => profile::report(args),
             Self::Status(args) => status::main(args),
-            Self::Tune(args) => tune::main(args),
+            Self::Tune(args) => tune::main(*args),
             Self::Bench(args) => bench::main(args),
             Self::Simulate(args) => bench::simulate::main(args),
             Self::Check(args) => check::main(args),

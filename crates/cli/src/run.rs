@@ -17,12 +17,8 @@ use crate::{arguments, carried};
 #[command(after_help = "The exit status is the program's, or 125 for an error of `locks` itself, \
     126 if the program cannot be run and 127 if it is not found.")]
 pub struct Args {
-    /// The lock to use; `locks list` shows them all, and `glibc` replaces nothing
-    #[arg(long, value_name = "NAME", env = "LOCKS_LOCK", hide_env_values = true)]
-    #[arg(default_value = Name::DEFAULT.as_str(), value_parser = lock_or_glibc)]
-    lock: LockOrGlibc,
     #[command(flatten)]
-    seats: Seats,
+    choice: Choice,
     /// What to replace, separated by commas: mutex (with condition variables), rwlock, sem,
     /// barrier, spin, futex, openmp [default: all]
     #[arg(long, value_name = "FAMILIES", value_parser = families)]
@@ -74,19 +70,13 @@ fn families(text: &str) -> Result<Families, String> {
     Families::parse(text.as_bytes()).map_err(|error| error.to_string())
 }
 
-/// Which of our locks a program is to run on.
+/// Which lock a program is to run on.
 #[derive(clap::Args)]
 pub struct Choice {
-    /// The lock to use; `locks list` shows them all
+    /// The lock to use; `locks list` shows them all, and `glibc` replaces nothing
     #[arg(long, value_name = "NAME", env = "LOCKS_LOCK", hide_env_values = true)]
-    #[arg(default_value_t, value_parser = arguments::lock)]
-    pub lock: Name,
-    #[command(flatten)]
-    seats: Seats,
-}
-
-#[derive(clap::Args)]
-struct Seats {
+    #[arg(default_value = Name::DEFAULT.as_str(), value_parser = lock_or_glibc)]
+    pub lock: LockOrGlibc,
     /// How many threads at once may contend inside a lock that needs ids [default: by the cores]
     #[arg(long, value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u64).range(1..=MAX_PROCESSES as u64))]
@@ -94,28 +84,32 @@ struct Seats {
 }
 
 impl Choice {
-    /// Makes `command` load `library` and run on this lock.
+    /// Makes `command` load `library` and run on this lock, or load nothing if that is glibc.
     pub fn apply(&self, library: &Library, command: &mut Command) -> Result<()> {
-        carried::preload(library)?.apply(command, self.lock.as_str());
-        command.envs(self.seats.seats.map(|seats| ("LOCKS_SEATS", seats.to_string())));
+        let Some(lock) = self.lock else {
+            remove_preload(command);
+            // For a preload that the program gets in another way, such as from /etc/ld.so.preload.
+            command.env("LOCKS_LOCK", "off");
+            return Ok(());
+        };
+        carried::preload(library)?.apply(command, lock.as_str());
+        command.envs(self.seats.map(|seats| ("LOCKS_SEATS", seats.to_string())));
         Ok(())
     }
 }
 
 pub fn main(args: Args) -> Result<ExitCode> {
-    let Args { lock, seats, replace, spin, no_children, profile, program } = args;
+    let Args { choice, replace, spin, no_children, profile, program } = args;
     let program = program.program();
     let mut command = program.command();
-    let Some(lock) = lock else {
+    choice.apply(if profile { &carried::PROFILE } else { &carried::PRELOAD }, &mut command)?;
+    if choice.lock.is_none() {
         anyhow::ensure!(!profile, "--profile needs the preload, which the lock `glibc` turns off");
-        remove_preload(&mut command);
-        // For a preload that the program gets in another way, such as from /etc/ld.so.preload.
-        command.env("LOCKS_LOCK", "off");
         return Err(program.exec(command).into());
-    };
-    let library =
-        if profile { crate::profile::make_ready(&mut command) } else { &carried::PRELOAD };
-    Choice { lock, seats }.apply(library, &mut command)?;
+    }
+    if profile {
+        locks_profile_analysis::make_ready(&mut command);
+    }
     command.envs(replace.map(|families| ("LOCKS_REPLACE", families.to_string())));
     command.envs(spin.map(|switch| ("LOCKS_SPIN", switch.to_ascii_lowercase())));
     warn_if_out_of_reach(&program);

@@ -1,8 +1,10 @@
-//! Starting a program with one of our libraries preloaded, and [supervising](supervise) timed runs.
+//! Starting a program with one of our libraries preloaded, and then either [standing by](attend)
+//! while it runs or [supervising](supervise) timed runs of it.
 //!
 //! Make a [`Program`]'s [command](Program::command), and [apply](Preload::apply) a [`Preload`] to
 //! that. This crate prints nothing: what a user should hear of is returned.
 
+pub mod attend;
 mod elf;
 mod environment;
 pub mod inherited;

@@ -1,62 +1,107 @@
 //! Charging the waiting to the stacks that caused it.
 //!
-//! A thread that is about to release an object adds up how long others have waited for it since it
-//! was last released, from the waits that they have published, and charges that to its own stack.
-//! Reading their slots is too slow for every release. So it looks only if the object has sleepers
-//! or is [wanted](locks_profile_layout::Region::wanted), and as its allowance permits. That grows
-//! during a hold, so the long holds, which matter, are never the ones that it lets pass.
+//! A hold is to blame for the waiting that went on while it lasted, and that is charged to the call
+//! that took the lock. For a hold that is timed, the object's [`Queue`] tells how much that was.
+//!
+//! Most holds of a busy thread are not timed. Those are sampled by the *tick*, a word that waiters
+//! and readers set to the time now and then. A hold that sees it change stands for the time since the
+//! tick before. So a long hold is seldom missed, however many short ones there are.
 
-use std::sync::atomic::Ordering::Relaxed;
+use locks_profile_layout::{DEPTH, Frames, Kind, Role};
 
-use locks_profile_layout::{DEPTH, Role};
+use crate::caller::Caller;
+use crate::hooks::Object;
+use crate::local::Me;
+use crate::queue::{Queue, Waited};
+use crate::{notes, unwind};
 
-use crate::{local, process, unwind};
-
-/// The time between a thread's looks, and what each slot that it must read adds to that.
-const LOOK_INTERVAL: u64 = 100_000;
-const PER_SLOT: u64 = 2_000;
 const WALK_INTERVAL: u64 = 500_000;
 
-/// Whether a waiter has asked who holds the object at `address`.
-#[inline(always)]
-pub fn is_wanted(address: u64) -> bool {
-    process::mapped().is_some_and(|it| it.wanted(local::get().pid.get(), address).get() == address)
+/// What is known of the start of a hold.
+#[derive(Clone, Copy)]
+pub enum Start {
+    /// The waiting up to then.
+    Timed(Waited),
+    /// It came after the tick at this time.
+    After(u64),
 }
 
-/// The caller is about to release it.
-#[inline(always)]
-pub fn releases(address: u64, has_sleepers: bool) {
-    if has_sleepers || is_wanted(address) {
-        take_blame(address);
+/// The call that is to blame.
+pub enum Culprit<'a> {
+    Walked(&'a Frames<DEPTH>),
+    /// The rest of its stack is that of the release. So is all of it, if the caller is unknown.
+    Called(Caller),
+}
+
+fn queue(me: Me, address: u64) -> Option<&'static Queue> {
+    notes::find(address).map(|notes| notes.queue(me))
+}
+
+/// The caller begins to wait for the object at `address`.
+#[inline]
+pub fn joins(me: Me, address: u64, now: u64) {
+    notes::of(address).queue(me).join(now);
+    me.local.queued.set(address);
+}
+
+/// The caller's wait is over.
+#[inline]
+pub fn leaves(me: Me, now: u64, succeeded: bool) {
+    if let address @ 1.. = me.local.queued.take() {
+        queue(me, address).inspect(|queue| queue.leave(now, !succeeded));
     }
 }
 
-#[cold]
-#[inline(never)]
-fn take_blame(address: u64) {
-    let Some(me) = local::current() else { return };
-    let (region, pid, now) = (me.region, me.local.pid.get(), me.now());
-    let (mut record, mut owed) = (None, 0u64);
-    if me.local.looks.take(now, LOOK_INTERVAL + PER_SLOT * region.threads.claimed() as u64) {
-        for (_, thread) in region.living().filter(|&(process, _)| process == pid) {
-            if let Some(wait) = thread.wait().filter(|wait| wait.address == address) {
-                let from = wait.since.max(thread.blamed_until.get());
-                owed = owed.saturating_add(region.header.waited(from, now));
-                thread.blamed_until.set(now);
-                thread.holder.store(0, Relaxed);
-                record = Some(wait.record);
-            }
+/// The waiting for the object at `address` so far.
+pub fn waited(me: Me, address: u64, now: u64) -> Waited {
+    queue(me, address).map_or(Waited::NONE, |queue| queue.waited(now))
+}
+
+/// The waiting that the caller's hold has caused, in nanoseconds.
+pub fn owed(me: Me, object: Object<'_>, start: Start, now: u64) -> u64 {
+    let Some(queue) = queue(me, object.address) else { return 0 };
+    let unsettled = queue.unsettled(now);
+    let owed = match start {
+        Start::Timed(before) => queue.waited(now).since(before),
+        Start::After(tick) => {
+            unsettled.min(now.saturating_sub(tick).saturating_mul(queue.waiters().max(1)))
         }
-    }
-    let Some(record) = record else {
-        let wanted = region.wanted(pid, address);
-        if wanted.get() == address {
-            wanted.set(0);
-        }
-        return;
     };
-    let exactly = me.local.holder_walks.take(now, WALK_INTERVAL);
-    if let Some(weight) = if exactly { Some(owed) } else { me.local.blame.incur(owed, now) } {
-        region.charge(record, Role::Holder, unwind::walk(region, &mut [0; DEPTH]), weight);
+    // Those who hold a lock together are each to blame.
+    if owed != 0 && matches!(object.kind, Kind::Mutex | Kind::SpinLock) {
+        queue.settle(owed.min(unsettled));
     }
+    me.region.header.nanos(0, owed)
+}
+
+/// The caller gives a signal, and is to blame for the waiting since the last one.
+#[inline]
+pub fn signals(me: Me, queue: &Queue, now: u64, record: impl FnOnce() -> u32) {
+    if queue.waiters() != 0 {
+        let owed = queue.unsettled(now);
+        queue.settle(owed);
+        charge(
+            me,
+            record(),
+            me.region.header.nanos(0, owed),
+            Culprit::Called(Caller::UNKNOWN),
+            now,
+        );
+    }
+}
+
+/// Charges `owed` nanoseconds, at once if that takes no walk or the thread's allowance permits one.
+#[inline(never)]
+pub fn charge(me: Me, record: u32, owed: u64, culprit: Culprit<'_>, now: u64) {
+    let mut buffer = [0; DEPTH];
+    let (places, weight) = match culprit {
+        Culprit::Walked(stack) => (stack.read(&mut buffer), owed),
+        Culprit::Called(caller) => {
+            let exactly = me.local.holder_walks.take(now, WALK_INTERVAL);
+            let weight = if exactly { Some(owed) } else { me.local.blame.incur(owed, now) };
+            let Some(weight) = weight else { return };
+            (unwind::walk_as_from(me.region, caller, &mut buffer), weight)
+        }
+    };
+    me.region.charge(record, Role::Holder, places, weight);
 }

@@ -7,11 +7,12 @@ use std::sync::atomic::AtomicU16;
 
 use locks_profile_layout::{Kind, ORDER, RECORDING};
 
+pub use crate::caller::Caller;
 pub use crate::passage::Entry;
 pub use crate::process::{is_idle, mode};
 pub use crate::tag::made;
 pub use crate::wait::{Begun, wait_begins, wait_ends, waits_for_signal};
-use crate::{blame, notes, order, passage, process, wait};
+use crate::{blame, local, notes, order, passage, process, semaphores, tag, wait};
 
 /// What a call is about. Only the tag is ever read through it.
 #[derive(Clone, Copy)]
@@ -39,6 +40,8 @@ pub enum Access {
     Exclusive,
     /// Together with other readers.
     Read,
+    /// The same, but not while a writer waits, which may be waiting for another reader.
+    ReadBehindWriters,
     /// Once more by its owner, who still holds it after the matching unlock.
     Nested,
 }
@@ -53,9 +56,11 @@ pub fn wants<'a>(mode: u32, object: impl FnOnce() -> Object<'a>, access: Access)
 
 /// The caller has taken a lock, or a unit of a semaphore.
 #[inline(always)]
-pub fn acquired(mode: u32, object: Object<'_>, access: Access) {
-    passage::enter(object, access);
-    if mode & ORDER != 0 && object.kind.is_lock() && access != Access::Nested {
+pub fn acquired(mode: u32, object: Object<'_>, access: Access, caller: Caller) {
+    passage::enter(object, access, caller);
+    if object.kind == Kind::Semaphore {
+        local::current().inspect(|&me| semaphores::taken(me, object.address));
+    } else if mode & ORDER != 0 && access != Access::Nested {
         order::acquired(object, access);
     }
 }
@@ -67,27 +72,42 @@ pub fn prepare<'a>(tag: impl FnOnce() -> Option<&'a AtomicU16>) -> Option<Entry>
     if process::quick_mode() == RECORDING { Entry::prepare(tag()?) } else { None }
 }
 
-/// Whether [`releases`] has nothing to do for a lock without sleepers.
+/// Whether [`releases`] has nothing to do for the lock with this tag.
 #[inline(always)]
-pub fn may_release_unseen(address: u64) -> bool {
+pub fn may_release_unseen<'a>(tag: impl FnOnce() -> Option<&'a AtomicU16>) -> bool {
     match process::quick_mode() {
         0 => true,
-        RECORDING => !passage::is_timing() && !blame::is_wanted(address),
+        RECORDING => tag().is_some_and(passage::is_unremarkable),
         _ => false,
     }
 }
 
 /// The caller is about to unlock for the last time, post, arrive or signal. After that the object
-/// may be gone. `has_sleepers` is a hint, for an object that can tell at no cost.
+/// may be gone.
 #[inline(always)]
-pub fn releases(mode: u32, object: Object<'_>, has_sleepers: bool) {
-    passage::leave(object.address);
-    blame::releases(object.address, has_sleepers);
+pub fn releases(mode: u32, object: Object<'_>) {
     if !object.kind.is_lock() {
-        wait::note_signal(object);
-    } else if mode & ORDER != 0 {
+        return signals(object);
+    }
+    passage::leave(object);
+    if mode & ORDER != 0 {
         order::releases(object.address);
     }
+}
+
+#[inline]
+fn signals(object: Object<'_>) {
+    let Some(me) = local::current() else { return };
+    let (notes, now) = (notes::of(object.address), me.now());
+    let record = || tag::record(me, object);
+    match object.kind {
+        Kind::Semaphore if semaphores::posts(me, notes) => passage::leave(object),
+        Kind::Semaphore => {
+            blame::signals(me, notes.queue(me), now, || semaphores::twin(me, record()))
+        }
+        _ => blame::signals(me, notes.queue(me), now, record),
+    }
+    wait::note_signal(object, notes, now);
 }
 
 /// The object has been destroyed.

@@ -11,14 +11,18 @@
 #![cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 
 mod blame;
+mod caller;
 mod calls;
 mod hooks;
+mod limits;
 mod local;
 mod modules;
 mod notes;
 mod order;
 mod passage;
 mod process;
+mod queue;
+mod semaphores;
 mod sys;
 mod tag;
 mod unwind;

@@ -12,7 +12,9 @@ use locks_profile_layout::{Count, Region, Thread};
 
 use crate::order::HeldLocks;
 use crate::passage::Samples;
-use crate::{process, sys};
+use crate::semaphores::Taken;
+use crate::sys::{self, Usage};
+use crate::{blame, process};
 
 /// A thread's private state. It starts as zeros.
 #[repr(C)]
@@ -34,14 +36,18 @@ pub struct Local {
     pub unclocked: Cell<u32>,
     /// The waiting for which it had no such walk.
     pub waiting: Debt,
-    /// Its looks for the threads that wait for it.
-    pub looks: Allowance<32>,
-    /// Its walks of the stack when it has found some.
+    /// The address of the object whose queue it is in, or zero.
+    pub queued: Cell<u64>,
+    /// Its walks of the stack when it has kept others waiting.
     pub holder_walks: Allowance<32>,
     /// Their waiting for which it had no such walk.
     pub blame: Debt,
     /// Its holds that are timed with the kernel's help.
     pub close_looks: Allowance<32>,
+    /// What the kernel last said of it.
+    pub usage: Cell<Usage>,
+    /// The semaphores that it may be holding.
+    pub taken: Taken,
     /// Its walks for the locks that it makes between windows. A server makes most as it starts.
     pub origins: Allowance<65_536>,
     /// The locks that it holds, if their order is recorded.
@@ -154,7 +160,13 @@ pub fn slot() -> Option<&'static Thread> {
     if local.generation.get() == generation { local.slot.get() } else { None }
 }
 
-/// The same, if that can be told without a call. A fork changes the thread's id too.
+/// The calling thread's slot or, after a fork, perhaps its parent's. So it is for reading only.
+#[inline(always)]
+pub fn likely_slot() -> Option<&'static Thread> {
+    get().slot.get()
+}
+
+/// Its slot, if that can be told without a call. A fork changes the thread's id too.
 #[inline(always)]
 pub fn quick_slot() -> Option<&'static Thread> {
     get().slot.get().filter(|_| Some(get().id.get()) == quick_thread_id())
@@ -186,6 +198,12 @@ impl Me {
         }
     }
 
+    /// Its usage, unless a filter may forbid the question.
+    pub fn ask_usage(self) -> Option<Usage> {
+        let usage = (self.region.header.sandboxed.get() == 0).then(sys::usage).flatten();
+        usage.inspect(|&usage| self.local.usage.set(usage))
+    }
+
     /// The time.
     #[inline]
     pub fn now(self) -> u64 {
@@ -214,9 +232,11 @@ fn enrol(me: Me, generation: u32) {
     local.pid.set(pid);
     local.id.set(thread_id());
     local.samples.clear();
+    local.queued.set(0);
     local.generation.set(generation);
     // It has lived at least as long as it has run, but a window must not count that.
-    let ran = if me.owner() == 0 { 0 } else { u128::from(sys::usage().cpu_time) << 32 };
+    let ran = (me.owner() != 0).then(|| me.ask_usage()).flatten().map_or(0, |it| it.cpu_time);
+    let ran = u128::from(ran) << 32;
     let born = me.now().saturating_sub((ran / u128::from(region.header.scale.get().max(1))) as u64);
     let enrol = || region.enrol(pid, local.id.get(), born);
     local.slot.set(enrol().or_else(|| {
@@ -263,9 +283,15 @@ pub fn exit_key() -> Option<libc::pthread_key_t> {
 
 /// Later destructors may still lock, and are counted as a thread without a slot is.
 unsafe extern "C" fn exit(_: *mut c_void) {
+    retire();
+}
+
+/// Gives up the calling thread's slot.
+pub fn retire() {
     if let Some(slot) = slot()
         && let Some(me) = current()
     {
+        blame::leaves(me, me.now(), false);
         me.local.slot.set(None);
         me.region.retire(slot, me.local.pid.get(), me.now());
     }

@@ -158,12 +158,18 @@ pub fn place(region: &Region, address: usize) -> Place {
     Loaded::at(region, address).map_or(Place::new(0, address), |module| module.place(address))
 }
 
-/// The program's name, if the executable is the loader, which was given that as an argument.
+/// Whether the executable is the loader, which was given the program as an argument.
+pub fn is_run_by_loader() -> bool {
+    // SAFETY: every program has `AT_BASE`.
+    unsafe { libc::getauxval(libc::AT_BASE) == 0 }
+}
+
+/// The program's name in that case.
 fn program_name() -> Option<&'static CStr> {
-    // SAFETY: every program has `AT_BASE`, and glibc's variable is null or a C string.
+    // SAFETY: glibc's variable is null or a C string.
     unsafe {
-        let by_hand = libc::getauxval(libc::AT_BASE) == 0 && !program_invocation_name.is_null();
-        by_hand.then(|| CStr::from_ptr(program_invocation_name))
+        let is_known = is_run_by_loader() && !program_invocation_name.is_null();
+        is_known.then(|| CStr::from_ptr(program_invocation_name))
     }
 }
 
@@ -192,8 +198,10 @@ fn register(region: &Region, name: Option<&CStr>, build_id: &[u8]) -> Option<u32
         None => _ = sys::read_link(c"/proc/self/exe", &mut buffer)?,
         Some(name) => {
             let mut start = 0;
-            if !name.starts_with(b"/") {
-                start = sys::working_directory(&mut buffer)? + 1;
+            if let Some(length) =
+                (!name.starts_with(b"/")).then(|| sys::working_directory(&mut buffer)).flatten()
+            {
+                start = length + 1;
                 *buffer.get_mut(start - 1)? = b'/';
             }
             buffer.get_mut(start..start + name.len())?.copy_from_slice(name);

@@ -44,7 +44,8 @@ impl Lock {
         };
         let number = &notes::of(object.address).number;
         let _ = number.try_update(Relaxed, Relaxed, draw);
-        let (address, reading) = (object.address, access == Access::Read);
+        let (address, reading) =
+            (object.address, matches!(access, Access::Read | Access::ReadBehindWriters));
         Lock { address, number: number.load(Relaxed), record, reading }
     }
 
@@ -91,19 +92,22 @@ pub fn wants(object: Object<'_>, access: Access) {
         held.remove(stale);
     }
     let held = held.all().iter().map(Cell::get);
-    if held.len() == 0 || held.clone().any(|lock| lock.address == object.address) {
+    // To take a lock again is to wait for nobody, unless a reader has a writer to wait for.
+    let again = held.clone().find(|lock| lock.address == object.address);
+    if held.len() == 0 || again.is_some_and(|lock| !lock.reading || access == Access::Read) {
         return;
     }
     let to = Lock::of(me, object, access);
-    for from in held.clone() {
+    for from in held.clone().filter(|lock| again.is_none() || lock.address == object.address) {
         let is_gate = |lock: &Lock| !lock.reading && lock.number != from.number;
-        add_edge(me, [from, to], held.clone().filter(is_gate).map(|lock| lock.number));
+        add_edge(me, [from, to], access, held.clone().filter(is_gate).map(|lock| lock.number));
     }
 }
 
-fn add_edge(me: Me, pair: [Lock; 2], gates: impl Iterator<Item = u32> + Clone) {
+fn add_edge(me: Me, pair: [Lock; 2], access: Access, gates: impl Iterator<Item = u32> + Clone) {
     let (region, process) = (me.region, me.local.process.get());
-    let reading = u32::from(pair[0].reading) | u32::from(pair[1].reading) << 1;
+    let behind = if access == Access::ReadBehindWriters { Edge::BEHIND_WRITERS } else { 0 };
+    let reading = u32::from(pair[0].reading) | u32::from(pair[1].reading) << 1 | behind;
     let key = hash(process.into(), [pair[0].number, pair[1].number, reading].map(u64::from));
     let note_stack = |edge: &Edge| {
         let mut buffer = [0; DEPTH];
@@ -143,6 +147,8 @@ pub fn acquired(object: Object<'_>, access: Access) {
     if let Some(place) = held.locks.get(held.count.get() as usize) {
         place.set(Lock::of(me, object, access));
         held.count.set(held.count.get() + 1);
+    } else {
+        me.region.header.totals.dropped_edges.add(1);
     }
 }
 

@@ -10,12 +10,14 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicU16;
 use std::sync::atomic::Ordering::Relaxed;
 
-use locks_profile_layout::{LINES, Line, Thread, mix};
+use locks_profile_layout::{Holds, LINES, LONG_HOLD, Line, TIMED_HOLDS, Thread, mix};
 
-use crate::hooks::{Access, Object};
+use crate::blame::{self, Culprit, Start};
+use crate::hooks::{Access, Caller, Object};
 use crate::local::{self, Me};
-use crate::sys::{self, Usage};
-use crate::tag;
+use crate::queue::Waited;
+use crate::sys::Usage;
+use crate::{process, tag, unwind};
 
 /// A record's first holds are all timed.
 const ALWAYS_SAMPLED: u64 = 32;
@@ -24,8 +26,6 @@ const ALWAYS_SAMPLED: u64 = 32;
 const STRIDE: u64 = 31;
 /// The most acquisitions between two samples from a line.
 const LONGEST_GAP: u64 = 1024;
-/// A hold of more nanoseconds than this may have been preempted.
-const SUSPICIOUS_HOLD: u64 = 20_000;
 /// The time between a thread's holds that are timed with the kernel's help.
 const CLOSE_LOOK_INTERVAL: u64 = 250_000;
 
@@ -34,7 +34,7 @@ const CLOSE_LOOK_INTERVAL: u64 = 250_000;
 pub struct Samples {
     /// A bit for each entry in use.
     open: Cell<u32>,
-    entries: [Cell<Sample>; 4],
+    entries: [Cell<Sample>; TIMED_HOLDS],
 }
 
 #[derive(Clone, Copy)]
@@ -48,6 +48,10 @@ struct Sample {
     /// Whether `usage` was read at its start.
     closely: bool,
     usage: Usage,
+    /// Whether its stack is in the thread's slot.
+    walked: bool,
+    caller: Caller,
+    waited: Waited,
 }
 
 impl Samples {
@@ -75,7 +79,7 @@ pub fn line(thread: &Thread, tag: u16) -> Option<&Line> {
     Some(&thread.lines[usize::from(tag) % LINES]).filter(|line| line.key.load(Relaxed) == key(tag))
 }
 
-/// An exclusive acquisition that one store will count.
+/// An exclusive acquisition that a few stores will count.
 #[derive(Clone, Copy)]
 pub struct Entry {
     line: &'static Line,
@@ -93,23 +97,35 @@ impl Entry {
 
     /// Counts it.
     #[inline(always)]
-    pub fn count(&self) {
+    pub fn count(&self, caller: Caller) {
         self.line.tally.acquisitions.set(self.count);
+        note_start(self.line, caller);
     }
+}
+
+/// Keeps what the blame for a hold takes, in case it is not timed.
+#[inline(always)]
+fn note_start(line: &Line, caller: Caller) {
+    line.tick.set(process::tick());
+    caller.store(&line.caller);
 }
 
 /// Counts an acquisition by the caller. A recursive mutex is timed from its outermost lock.
 #[inline(always)]
-pub fn enter(object: Object<'_>, access: Access) {
+pub fn enter(object: Object<'_>, access: Access, caller: Caller) {
     let Some(line) = local::slot().and_then(|thread| line(thread, tag::word(object).load(Relaxed)))
     else {
-        return enter_without_line(object, access);
+        return enter_without_line(object, access, caller);
     };
     if access == Access::Read {
         line.tally.reads.bump(1);
     }
-    if line.tally.acquisitions.bump(1) >= line.next_sample.get() && access != Access::Nested {
-        sample_from_line(object.address, line);
+    let count = line.tally.acquisitions.bump(1);
+    if access != Access::Nested {
+        note_start(line, caller);
+        if count >= line.next_sample.get() {
+            sample_from_line(object.address, line);
+        }
     }
 }
 
@@ -117,18 +133,19 @@ pub fn enter(object: Object<'_>, access: Access) {
 #[inline(never)]
 fn sample_from_line(address: u64, line: &Line) {
     let Some(me) = local::current() else { return };
-    let (count, weight) = (line.tally.acquisitions.get(), line.gap.get());
+    let (count, weight) = (line.tally.acquisitions.get(), line.gap.load(Relaxed).into());
     let at_leisure = me.local.close_looks.take(me.now(), CLOSE_LOOK_INTERVAL);
     let longest = if at_leisure { 1 } else { (count / 4 + 1).min(LONGEST_GAP) };
     let gap = 1 + mix(address, count) % longest;
-    line.gap.set(gap);
+    line.gap.store(gap as u16, Relaxed);
     line.next_sample.set(count.wrapping_add(gap));
-    start_sample(me, address, line.record.load(Relaxed), weight, at_leisure);
+    let (record, caller) = (line.record.load(Relaxed).into(), Caller::load(&line.caller));
+    start_sample(me, address, record, weight, at_leisure, caller);
 }
 
 #[cold]
 #[inline(never)]
-fn enter_without_line(object: Object<'_>, access: Access) {
+fn enter_without_line(object: Object<'_>, access: Access, caller: Caller) {
     let Some(me) = local::current() else { return };
     let record = tag::record(me, object);
     let tally = &me.region.records.get(record).tally;
@@ -142,10 +159,11 @@ fn enter_without_line(object: Object<'_>, access: Access) {
         let (held, wanted) = (line.key.load(Relaxed), key(tag::of_record(record)));
         if held == 0 || on_stride && held != wanted {
             me.region.flush(line);
-            line.record.store(record, Relaxed);
+            line.record.store(record as u16, Relaxed);
             line.next_sample.set(1);
-            line.gap.set(1);
+            line.gap.store(1, Relaxed);
             line.key.store(wanted, Relaxed);
+            note_start(line, caller);
         }
         // A thread that is new to the record may never take it again.
         if weight == 0 && held == 0 {
@@ -154,70 +172,133 @@ fn enter_without_line(object: Object<'_>, access: Access) {
     }
     if weight != 0 && access != Access::Nested {
         let closely = me.local.close_looks.take(me.now(), CLOSE_LOOK_INTERVAL);
-        start_sample(me, object.address, record, weight, closely);
+        start_sample(me, object.address, record, weight, closely, caller);
     }
 }
 
-fn start_sample(me: Me, address: u64, record: u32, weight: u64, closely: bool) {
+fn start_sample(me: Me, address: u64, record: u32, weight: u64, closely: bool, caller: Caller) {
     let Samples { open, entries } = &me.local.samples;
     // Some never end: another thread may unlock, and a semaphore's waiter seldom posts.
     let age = |&n: &usize| if open.get() & 1 << n == 0 { 0 } else { entries[n].get().since };
     let place = me.local.samples.find(address).or_else(|| (0..entries.len()).min_by_key(age));
     let place = place.unwrap_or(0);
-    let closely = closely && me.region.header.sandboxed.get() == 0;
-    let usage = if closely { sys::usage() } else { Usage::default() };
+    // A busy thread's walks would hold up too many others.
+    let slot = me.slot().filter(|_| closely && weight == 1);
+    let walked = slot.map(|slot| unwind::walk_into(me.region, &slot.holds[place])).is_some();
+    let usage = closely.then(|| me.ask_usage()).flatten();
+    let (closely, usage) = (usage.is_some(), usage.unwrap_or(me.local.usage.get()));
     let (window, weight, since) = (me.region.header.window(), weight as u32, me.now());
-    entries[place].set(Sample { address, record, window, since, weight, closely, usage });
+    let waited = blame::waited(me, address, since);
+    entries[place].set(Sample {
+        address,
+        record,
+        window,
+        since,
+        weight,
+        closely,
+        usage,
+        walked,
+        caller,
+        waited,
+    });
     open.set(open.get() | 1 << place);
     me.region.header.check_lease(since);
 }
 
-/// Whether the caller is timing any hold.
+/// Whether the caller is timing no hold, and its hold of the lock with this tag has seen no tick.
 #[inline(always)]
-pub fn is_timing() -> bool {
-    local::get().samples.open.get() != 0
+pub fn is_unremarkable(tag: &AtomicU16) -> bool {
+    let line = local::likely_slot().and_then(|thread| line(thread, tag.load(Relaxed)));
+    local::get().samples.open.get() == 0
+        && line.is_none_or(|line| line.tick.get() == process::tick())
 }
 
-/// Ends the timing of the caller's hold, if that is being timed.
+/// Ends the caller's hold.
 #[inline(always)]
-pub fn leave(address: u64) {
-    if is_timing() {
-        end_sample(address);
+pub fn leave(object: Object<'_>) {
+    if !is_unremarkable(tag::word(object)) {
+        leave_slowly(object);
     }
 }
 
 #[cold]
 #[inline(never)]
-fn end_sample(address: u64) {
-    let Some(me) = local::get().samples.find(address).and_then(|_| local::current()) else {
-        return;
-    };
-    // If this is the first call after a fork, the samples have just been dropped.
-    let Some(place) = me.local.samples.find(address) else { return };
-    let Samples { open, entries } = &me.local.samples;
-    let (sample, header) = (entries[place].get(), &me.region.header);
-    let (nanos, weight) = (header.nanos(sample.since, me.now()), u64::from(sample.weight));
-    open.set(open.get() & !(1 << place));
-    if sample.window == header.window() {
-        let holds = &me.region.records.get(sample.record).holds;
-        holds.samples.add(1);
-        holds.weights.add(weight);
-        holds.weighted_time.add(nanos.saturating_mul(weight));
-        holds.longest.raise(nanos);
-        if nanos > SUSPICIOUS_HOLD && sample.closely {
-            holds.weighted_preemption.add(preempted(sample.usage, nanos).saturating_mul(weight));
-        }
+fn leave_slowly(object: Object<'_>) {
+    // If this is the first call after a fork, it drops the samples.
+    let Some(me) = local::current() else { return };
+    let (sample, tick) = (me.local.samples.find(object.address), process::tick());
+    let line = me.slot().and_then(|thread| line(thread, tag::word(object).load(Relaxed)));
+    let line = line.filter(|line| line.tick.get() != tick);
+    if let Some(place) = sample {
+        end_sample(me, object, place);
+    } else if let Some(line) = line {
+        end_after_tick(me, object, line, tick);
+    }
+    if let Some(line) = line {
+        me.region.released(me.local.pid.get(), object.address).set(me.now());
+        // The thread may hold another of these locks, or unlock one that it did not take.
+        note_start(line, Caller::UNKNOWN);
     }
 }
 
-/// How much of the caller's hold was not its own doing. The CPU time at the start may have been a
-/// tick old, so only what the thread has run beyond a tick is sure to belong to the hold.
-fn preempted(before: Usage, nanos: u64) -> u64 {
+fn end_sample(me: Me, object: Object<'_>, place: usize) {
+    let Samples { open, entries } = &me.local.samples;
+    let (sample, header, now) = (entries[place].get(), &me.region.header, me.now());
+    let (nanos, weight) = (header.nanos(sample.since, now), u64::from(sample.weight));
+    open.set(open.get() & !(1 << place));
+    if sample.window != header.window() {
+        return;
+    }
+    let holds = &me.region.records.get(sample.record).holds;
+    holds.samples.add(1);
+    holds.weights.add(weight);
+    holds.weighted_time.add(nanos.saturating_mul(weight));
+    holds.longest.raise(nanos);
+    let owed = blame::owed(me, object, Start::Timed(sample.waited), now);
+    if nanos > LONG_HOLD && sample.closely {
+        let preempted = me.ask_usage().map_or(0, |usage| preempted(sample.usage, usage, nanos));
+        holds.weighted_preemption.add(preempted.saturating_mul(weight));
+        holds.behind_long.add(if nanos - preempted > LONG_HOLD { owed } else { 0 });
+    } else if nanos > LONG_HOLD && !note_long_hold(me, holds, owed) {
+        holds.weighted_preemption.add(nanos.saturating_mul(weight));
+    }
+    if owed != 0 {
+        let walked = me.slot().filter(|_| sample.walked).map(|slot| &slot.holds[place]);
+        let culprit = walked.map_or(Culprit::Called(sample.caller), Culprit::Walked);
+        blame::charge(me, sample.record, owed, culprit, now);
+    }
+}
+
+/// Ends a hold that was not timed, and that has lasted since `tick` at least.
+fn end_after_tick(me: Me, object: Object<'_>, line: &Line, tick: u64) {
+    let (record, now) = (line.record.load(Relaxed).into(), me.now());
+    if let owed @ 1.. = blame::owed(me, object, Start::After(line.tick.get()), now) {
+        if me.region.header.nanos(tick, now) > LONG_HOLD {
+            note_long_hold(me, &me.region.records.get(record).holds, owed);
+        }
+        blame::charge(me, record, owed, Culprit::Called(Caller::load(&line.caller)), now);
+    }
+}
+
+/// Judges a hold by the thread's usage at some time before it began. False if it may have been
+/// preempted, unless the kernel cannot be asked at all.
+fn note_long_hold(me: Me, holds: &Holds, owed: u64) -> bool {
+    let (before, after) = (me.local.usage.get(), me.ask_usage());
+    match after {
+        Some(after) if after.preemptions == before.preemptions => _ = holds.behind_long.add(owed),
+        Some(after) if after.sleeps == before.sleeps => {}
+        _ => _ = holds.behind_doubtful.add(owed),
+    }
+    after.is_none_or(|after| after.preemptions == before.preemptions)
+}
+
+/// How much of a hold was not the thread's own doing. The CPU time at the start may have been a
+/// tick of the kernel's old, so only what the thread has run beyond that is sure to belong to the hold.
+fn preempted(before: Usage, after: Usage, nanos: u64) -> u64 {
     const LONGEST_TICK: u64 = 10_000_000;
-    let usage = sys::usage();
-    if usage.sleeps != before.sleeps || usage.preemptions == before.preemptions {
+    if after.sleeps != before.sleeps || after.preemptions == before.preemptions {
         return 0;
     }
-    let ran = usage.cpu_time.saturating_sub(before.cpu_time).saturating_sub(LONGEST_TICK);
+    let ran = after.cpu_time.saturating_sub(before.cpu_time).saturating_sub(LONGEST_TICK);
     nanos.saturating_sub(ran)
 }

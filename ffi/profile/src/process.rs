@@ -4,18 +4,19 @@
 
 use std::ptr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicPtr, AtomicU64};
 
 use locks_blocking::internal::{Kernel, Native, rough_now};
 use locks_interpose::settings::variable;
-use locks_profile_layout::{Count, MAGIC, READY, Region, VARIABLE};
+use locks_interpose::{Family, replaces, replaces_any};
+use locks_profile_layout::{Count, Kind, MAGIC, READY, Region, Switch, VARIABLE};
 
-use crate::sys;
+use crate::{limits, sys};
 
 static REGION: AtomicPtr<Region> = AtomicPtr::new(ptr::null_mut());
-static MODE: AtomicPtr<AtomicU32> = AtomicPtr::new((&raw const UNATTACHED).cast_mut());
-/// It becomes zero if there is to be no region: the command has ended, or cannot be reached.
-static UNATTACHED: AtomicU32 = AtomicU32::new(u32::MAX);
+static SWITCH: AtomicPtr<Switch> = AtomicPtr::new((&raw const UNATTACHED).cast_mut());
+/// Its mode becomes zero if there is to be no region: the command has ended, or cannot be reached.
+static UNATTACHED: Switch = Switch::new(u32::MAX);
 
 const SIZE: usize = size_of::<Region>();
 
@@ -24,12 +25,34 @@ const SIZE: usize = size_of::<Region>();
 #[unsafe(link_section = ".init_array")]
 static CONSTRUCTOR: extern "C" fn() = {
     extern "C" fn start() {
-        region();
+        let Some(region) = region() else { return };
+        note_what_is_left_out(region);
+        if !replaces_any() {
+            // SAFETY: every call is forwarded, so only this function has used it.
+            return unsafe { detach(region) };
+        }
         crate::local::exit_key();
-        crate::modules::program();
+        // A loader that is run as the program has yet to learn the real one's name.
+        if !crate::modules::is_run_by_loader() {
+            crate::modules::program();
+        }
     }
     start
 };
+
+fn note_what_is_left_out(region: &Region) {
+    for (family, kind) in [
+        (Family::Mutex, Kind::Mutex),
+        (Family::RwLock, Kind::RwLock),
+        (Family::Semaphore, Kind::Semaphore),
+        (Family::Barrier, Kind::Barrier),
+        (Family::SpinLock, Kind::SpinLock),
+    ] {
+        if !replaces(family) {
+            region.header.left_out.include(1 << kind as u32);
+        }
+    }
+}
 
 /// The region, if it is attached already.
 #[inline(always)]
@@ -53,8 +76,19 @@ pub fn mode() -> u32 {
 /// The [`mode`], or all ones before there is a region. It makes no call, so its caller may need no frame.
 #[inline(always)]
 pub fn quick_mode() -> u32 {
+    switch().mode()
+}
+
+/// The region's [tick](Switch::tick).
+#[inline(always)]
+pub fn tick() -> u64 {
+    switch().tick.get()
+}
+
+#[inline(always)]
+fn switch() -> &'static Switch {
     // SAFETY: it points to a static, or into the region.
-    unsafe { &*MODE.load(Acquire) }.load(Relaxed)
+    unsafe { &*SWITCH.load(Acquire) }
 }
 
 /// True only if nothing is being recorded.
@@ -72,13 +106,14 @@ pub fn now() -> u64 {
 #[cold]
 #[inline(never)]
 fn attach() -> Option<&'static Region> {
-    if UNATTACHED.load(Relaxed) == 0 {
+    if UNATTACHED.mode() == 0 {
         return None;
     }
     let setting = variable(VARIABLE).and_then(|value| str::from_utf8(value).ok());
+    let setting = setting.filter(|_| limits::allow_recording());
     let found = setting.and_then(|it| if it == READY { make() } else { open(it.parse().ok()?) });
     let Some(fresh) = found else {
-        UNATTACHED.store(0, Relaxed);
+        UNATTACHED.turn_off();
         return mapped();
     };
     crate::calls::OBSERVER.install();
@@ -88,17 +123,44 @@ fn attach() -> Option<&'static Region> {
         fresh.retire_processes(now(), |process| process == pid);
         let pointer = ptr::from_ref(fresh).cast_mut();
         if REGION.compare_exchange(ptr::null_mut(), pointer, AcqRel, Acquire).is_ok() {
-            MODE.store(ptr::from_ref(fresh.header.mode_word()).cast_mut(), Release);
+            SWITCH.store(ptr::from_ref(&fresh.header.switch).cast_mut(), Release);
             fresh.header.totals.programs.add(1);
             let name = sys::name();
-            fresh.note_start(pid, name.split(|&byte| byte == 0).next().unwrap_or_default());
+            let name = name.split(|&byte| byte == 0).next().unwrap_or_default();
+            fresh.note_start(pid, name, locks_kernel::environment().addr() as u64);
             return Some(fresh);
         }
     }
     // SAFETY: the mapping was not published.
     unsafe { sys::call(libc::SYS_shmdt, [ptr::from_ref(fresh).addr()]) };
-    UNATTACHED.store(0, Relaxed);
+    UNATTACHED.turn_off();
     mapped()
+}
+
+/// Stops recording for good, unless another thread or a parent that called `vfork` might be using the
+/// region. Says whether its addresses are free.
+pub fn leave() -> bool {
+    let Some(region) = mapped() else { return true };
+    let pid = pid(Native::generation());
+    let is_alone = sys::is_only_thread() && sys::process_id() == pid;
+    if is_alone {
+        crate::local::retire();
+        region.note_leaving(pid);
+        // SAFETY: the only thread is here, and has just given up its slot.
+        unsafe { detach(region) };
+    }
+    is_alone
+}
+
+/// # Safety
+///
+/// Nothing may refer to the region any more.
+unsafe fn detach(region: *const Region) {
+    UNATTACHED.turn_off();
+    SWITCH.store((&raw const UNATTACHED).cast_mut(), Relaxed);
+    REGION.store(ptr::null_mut(), Relaxed);
+    // SAFETY: the caller's promise.
+    unsafe { sys::call(libc::SYS_shmdt, [region.addr()]) };
 }
 
 /// A region of this program's own, which its forked children share.

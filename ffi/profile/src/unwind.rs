@@ -11,8 +11,9 @@ use gimli::{
     BaseAddresses, CfaRule, EhFrame, EhFrameHdr, NativeEndian, Register, RegisterRule,
     UnwindContext, UnwindContextStorage, UnwindSection, UnwindTableRow,
 };
-use locks_profile_layout::{Place, Region, mix};
+use locks_profile_layout::{DEPTH, Frames, Place, Region, mix};
 
+use crate::caller::Caller;
 use crate::modules::Loaded;
 
 cfg_select! {
@@ -109,8 +110,21 @@ fn read_rule(module: &Loaded, address: u64) -> Option<Rule> {
 }
 
 /// Fills `places` with the program's calls that led here, innermost first, and gives those.
-#[inline(never)]
+#[inline]
 pub fn walk<'a>(region: &Region, places: &'a mut [u64]) -> &'a [u64] {
+    walk_as_from(region, Caller::UNKNOWN, places)
+}
+
+/// Stores them in `stack`. The buffer stays out of the caller's frame, which may go on to sleep.
+#[inline(never)]
+pub fn walk_into(region: &Region, stack: &Frames<DEPTH>) {
+    stack.set(walk(region, &mut [0; DEPTH]));
+}
+
+/// [`walk`] for an earlier call of this thread, as far as its stack still shows: that call, and then
+/// the frames that are further out than it was.
+#[inline(never)]
+pub fn walk_as_from<'a>(region: &Region, caller: Caller, places: &'a mut [u64]) -> &'a [u64] {
     if region.header.no_stacks.get() != 0 {
         return &[];
     }
@@ -137,7 +151,12 @@ pub fn walk<'a>(region: &Region, places: &'a mut [u64]) -> &'a [u64] {
         _ => { (address, stack, frame) = (0, 0, 0); }
     }
     let Some(mut module) = Loaded::at(region, address) else { return &[] };
-    let (ours, mut depth) = (module.id, 0);
+    let (ours, mut depth, mut floor) = (module.id, 0, 0);
+    if let Some(call) = (caller.address & ADDRESS_BITS).checked_sub(1)
+        && let Some(module) = Loaded::at(region, call).filter(|module| module.id != ours)
+    {
+        (places[0], depth, floor) = (module.place(call).0, 1, caller.stack);
+    }
     while depth < places.len() {
         if !module.extent.contains(&address) {
             let Some(next) = Loaded::at(region, address) else {
@@ -149,7 +168,7 @@ pub fn walk<'a>(region: &Region, places: &'a mut [u64]) -> &'a [u64] {
             module = next;
         }
         let place = module.place(address);
-        if module.id != ours {
+        if module.id != ours && stack > floor {
             places[depth] = place.0;
             depth += 1;
         }

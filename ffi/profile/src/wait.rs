@@ -12,7 +12,8 @@ use locks_profile_layout::{Count, DEPTH, Kind, OTHERS, Role, Wait};
 
 use crate::hooks::Object;
 use crate::local::{self, Me};
-use crate::{notes, passage, tag, unwind};
+use crate::notes::Notes;
+use crate::{blame, notes, passage, semaphores, tag, unwind};
 
 /// The time between a thread's walks before a wait.
 const WALK_INTERVAL: u64 = 500_000;
@@ -49,7 +50,7 @@ pub fn waits_for_signal(cond: Object<'_>, mutex: Object<'_>, wait: impl FnOnce()
 
 #[inline(always)]
 fn finish(wait: &Wait, succeeded: bool) {
-    if crate::process::is_idle() {
+    if crate::process::is_idle() && local::get().queued.get() == 0 {
         local::slot().inspect(|thread| thread.end());
         return;
     }
@@ -71,6 +72,9 @@ fn begin(me: Me, object: Object<'_>, holder: u32, given_up: u32) -> Wait {
     let unclocked = !recording && me.local.unclocked.get() != 0;
     let since = if unclocked { LONG_AGO } else { me.now() };
     let mut wait = Wait { kind, address, record: tag::record(me, object), given_up, since };
+    if kind == Kind::Semaphore {
+        wait.record = semaphores::record_of_wait(me, address, wait.record);
+    }
     if recording && !kind.is_lock() {
         notes::of(address).first_signal.set(0);
     }
@@ -82,23 +86,20 @@ fn begin(me: Me, object: Object<'_>, holder: u32, given_up: u32) -> Wait {
         me.local.unclocked.get().wrapping_sub(1) % UNCLOCKED
     });
     if looks {
-        walk_into(me, &thread.stack);
+        unwind::walk_into(me.region, &thread.stack);
         wait.since = me.now();
     } else {
         thread.stack.set(&[]);
     }
     thread.holder.store(holder, Relaxed);
     thread.begin(wait);
-    if looks && recording {
-        me.region.wanted(me.local.pid.get(), address).set(address);
+    if recording {
+        blame::joins(me, address, wait.since);
+        if looks && kind != Kind::Condition {
+            me.region.header.switch.tick.set(wait.since);
+        }
     }
     wait
-}
-
-/// The buffer stays out of the frame that sleeps.
-#[inline(never)]
-fn walk_into(me: Me, stack: &locks_profile_layout::Frames<DEPTH>) {
-    stack.set(unwind::walk(me.region, &mut [0; DEPTH]));
 }
 
 #[inline(never)]
@@ -111,10 +112,16 @@ fn end_outer(me: Me, wait: &Wait) {
 fn end(me: Me, wait: &Wait, succeeded: bool) {
     let (region, thread) = (me.region, me.slot());
     thread.inspect(|thread| thread.end());
+    let now = me.now();
+    blame::leaves(me, now, succeeded);
     if region.header.mode() == 0 {
         return;
     }
-    let now = me.now();
+    let mut wait = *wait;
+    if wait.kind == Kind::Semaphore {
+        wait.record = semaphores::record_of_wait(me, wait.address, wait.record);
+    }
+    let wait = &wait;
     let nanos = region.header.waited(wait.since, now);
     match thread.and_then(|thread| passage::line(thread, tag::of_record(wait.record))) {
         Some(line) => line.tally.note_wait(nanos, succeeded, Count::bump),
@@ -152,8 +159,7 @@ fn charge(me: Me, wait: &Wait, nanos: u64, weight: Option<u64>) {
 
 /// Notes the time of a signal, a post or an arrival, for the waiter that it may release.
 #[inline]
-pub fn note_signal(object: Object<'_>) {
-    let (notes, now) = (notes::of(object.address), crate::process::now());
+pub fn note_signal(object: Object<'_>, notes: &Notes, now: u64) {
     notes.last_signal.set(now);
     if object.kind != Kind::Barrier && notes.first_signal.get() == 0 {
         notes.first_signal.set(now);

@@ -1,28 +1,28 @@
 //! `locks profile`, `locks report` and `locks top`: which locks a program waits for, and where.
 //!
-//! The program's processes count into shared memory, while we [`watch`] one that we have started or
-//! open a [`window`] on one that is running. The analysis makes a [`Profile`] of that, and the
-//! reports are made from nothing else.
+//! A [`Watch`] makes a [`Profile`] of a program that we start, or of a [`window`] on one that is
+//! running. The reports are made from nothing else.
 
 mod destination;
+mod failure;
 pub mod top;
-mod watch;
 mod window;
 
 use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode};
+use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use locks_catalog::Name;
-use locks_launch::{Library, OWN_ERROR, Program};
+use locks_launch::attend::{self, Attendant};
+use locks_launch::{OWN_ERROR, Program};
 use locks_profile_analysis::report::{html, pprof, text};
-use locks_profile_analysis::{Profile, Recorder, Scope, Segment, Symbolizer};
-use locks_profile_layout::{READY, VARIABLE};
+use locks_profile_analysis::{Options, Profile, Symbolizer, Watch};
 
 use self::destination::Destination;
+use self::failure::FailOn;
 use self::window::Window;
 use crate::run::{Choice, Words, warn_if_out_of_reach};
 use crate::{arguments, carried, output};
@@ -38,7 +38,7 @@ const DEFAULT_WINDOW: Duration = Duration::from_secs(10);
     ended, and the exit status is as for `locks run`. With --pid it goes to stdout."
 )]
 pub struct Args {
-    /// Watch this process, which `locks run --profile` started
+    /// Watch this process: by its recording if `locks run --profile` started it, or else by samples
     #[arg(long, value_name = "PID", conflicts_with_all = ["words", "seats", "no_wait", "no_stacks"])]
     pid: Option<u32>,
     /// How long to watch it; Ctrl-C reports at once [default: 10s]
@@ -90,6 +90,8 @@ struct Views {
     top: u32,
     #[command(flatten)]
     debug: DebugFiles,
+    #[command(flatten)]
+    fail_on: FailOn,
 }
 
 #[derive(clap::Args)]
@@ -151,10 +153,32 @@ impl Outputs {
     }
 }
 
-/// Makes `command` ready to record once it has the library that this returns.
-pub fn make_ready(command: &mut Command) -> &'static Library {
-    command.env(VARIABLE, READY);
-    &carried::PROFILE
+impl Args {
+    fn options(&self) -> Options {
+        Options {
+            lock_order: self.lock_order || self.views.fail_on.needs_lock_order(),
+            stacks: !self.no_stacks,
+            symbolizer: self.views.debug.symbolizer(),
+        }
+    }
+}
+
+struct Watching(Watch);
+
+impl Attendant for Watching {
+    const INTERVAL: Duration = Watch::INTERVAL;
+
+    fn look(&mut self) {
+        self.0.look();
+    }
+
+    fn note_end(&mut self, pid: u32) {
+        self.0.note_end(pid);
+    }
+
+    fn note_survivors(&mut self) {
+        output::tell("the program has ended; waiting for its children (Ctrl-C reports at once)");
+    }
 }
 
 pub fn main(args: Args) -> Result<ExitCode> {
@@ -166,54 +190,69 @@ pub fn main(args: Args) -> Result<ExitCode> {
 }
 
 fn profile_program(args: &Args, program: &Program, outputs: Outputs) -> Result<ExitCode> {
-    let segment = Segment::create(!args.no_stacks).context("cannot make the profile's memory")?;
-    let mut command = program.command();
-    args.choice.apply(&carried::PROFILE, &mut command)?;
-    command.env(VARIABLE, segment.id().to_string());
-    warn_if_out_of_reach(program);
+    let (mut command, bystanders, options) =
+        (program.command(), attend::children(), args.options());
+    let watch = if args.choice.lock.is_some() {
+        warn_if_out_of_reach(program);
+        Watch::of_command(&mut command, bystanders.clone(), options)?
+    } else {
+        ensure!(
+            !options.lock_order,
+            "--lock-order needs the preload, which the lock `glibc` turns off"
+        );
+        Watch::sampling_children(bystanders.clone(), options.symbolizer)
+    };
+    let library = if watch.is_recorded() { &carried::PROFILE } else { &carried::PRELOAD };
+    args.choice.apply(library, &mut command)?;
 
-    let bystanders = watch::children();
-    let (scope, symbolizer) = (Scope::Children(bystanders.clone()), args.views.debug.symbolizer());
-    let mut recorder = Recorder::start(segment, scope, args.lock_order, symbolizer);
-    let run = watch::run(program, command, &mut recorder, &bystanders, !args.no_wait)?;
-    let profile = recorder.profile(Profile {
+    let mut watching = Watching(watch);
+    let run = attend::run(program, command, &mut watching, &bystanders, !args.no_wait)?;
+    let Watching(mut watch) = watching;
+    let profile = watch.profile(Profile {
         command: program.words().iter().map(|word| word.to_string_lossy().into()).collect(),
-        lock: args.choice.lock.as_str().into(),
+        lock: arguments::label(args.choice.lock).into(),
         exit_code: run.status.code(),
         signal: run.status.signal(),
         children_still_running: run.survivors,
         cpu_ns: run.cpu.as_nanos() as u64,
         ..Profile::default()
     });
-    recorder.symbolizer.warnings.iter().for_each(output::warn);
-    drop(recorder);
+    watch.warnings().iter().for_each(output::warn);
+    drop(watch);
     // As with every message, there is nowhere to complain of a broken stderr.
     let to_stderr = |text: &str| io::stderr().write_all(text.as_bytes()).or(Ok(()));
     let profile =
         profile.inspect_err(|error| output::tell(format_args!("there is no report: {error}")));
-    let published = profile.is_ok_and(|profile| outputs.publish(&profile, to_stderr));
-    Ok(if published || !run.status.success() {
-        watch::end_as(run.status)
-    } else {
-        OWN_ERROR.into()
+    Ok(match profile.ok().filter(|profile| outputs.publish(profile, to_stderr)) {
+        _ if !run.status.success() => attend::end_as(run.status),
+        Some(profile) => args.views.fail_on.status(&profile),
+        None => OWN_ERROR.into(),
     })
 }
 
 fn profile_process(args: &Args, pid: u32, outputs: Outputs) -> Result<ExitCode> {
     ensure!(
-        args.choice.lock == Name::DEFAULT || std::env::var_os("LOCKS_LOCK").is_some(),
+        args.choice.lock == Some(Name::DEFAULT) || std::env::var_os("LOCKS_LOCK").is_some(),
         "a running process keeps its lock, so --lock cannot be used with --pid"
     );
-    let mut window = Window::open(pid, args.lock_order, args.views.debug.symbolizer())?;
+    let mut window = Window::open(pid, args.options())?;
     window.watch_for(args.duration.unwrap_or(DEFAULT_WINDOW));
     let profile = window.profile()?;
     window.close();
-    Ok(if outputs.publish(&profile, output::print) { ExitCode::SUCCESS } else { OWN_ERROR.into() })
+    Ok(if outputs.publish(&profile, output::print) {
+        args.views.fail_on.status(&profile)
+    } else {
+        OWN_ERROR.into()
+    })
 }
 
 pub fn report(ReportArgs { saved, views }: ReportArgs) -> Result<ExitCode> {
     let mut profile = Profile::load(&saved)?;
     let outputs = Outputs::open(&views, &None, Some(&saved))?;
     views.debug.symbolizer().improve(&mut profile);
-    Ok(if outputs.publish(&profile, output::print) { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if outputs.publish(&profile, output::print) {
+        views.fail_on.status(&profile)
+    } else {
+        ExitCode::FAILURE
+    })
 }

@@ -10,7 +10,7 @@ use crossterm::style::{Attribute, Print, SetAttribute};
 use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlternateScreen};
 use crossterm::{cursor, execute, queue};
 use locks_profile_analysis::report::text;
-use locks_profile_analysis::{Lock, Profile, Recorder};
+use locks_profile_analysis::{Lock, Options, Profile, Watch};
 use locks_text::printable;
 use unicode_width::UnicodeWidthChar;
 
@@ -27,7 +27,7 @@ const PRINTED_ROWS: usize = 10;
     pauses, and q quits. Without a terminal, it prints the tables after each interval."
 )]
 pub struct Args {
-    /// A process that `locks run --profile` started
+    /// The process, which is sampled unless `locks run --profile` started it
     pid: u32,
     /// The length of each window
     #[arg(long, value_name = "TIME", default_value = "1s", value_parser = arguments::duration)]
@@ -40,7 +40,8 @@ pub struct Args {
 }
 
 pub fn main(args: Args) -> Result<ExitCode> {
-    let mut window = Window::open(args.pid, false, args.debug.symbolizer())?;
+    let options = Options { lock_order: false, stacks: true, symbolizer: args.debug.symbolizer() };
+    let mut window = Window::open(args.pid, options)?;
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     let on_terminal = io::stdout().is_terminal() && io::stdin().is_terminal() && !is_dumb;
     let show = if on_terminal { interact } else { print };
@@ -80,7 +81,7 @@ fn interact(window: &mut Window, interval: Duration, mut count: u64) -> Result<(
             }
             (since, count) = (Instant::now(), count - 1);
             view.update(profile);
-        } else if event::poll(Recorder::INTERVAL)? {
+        } else if event::poll(Watch::INTERVAL)? {
             if let Event::Key(key) = event::read()?
                 && !view.press(key)
             {

@@ -1,41 +1,42 @@
-//! Recording a process that is running already, for as long as we look.
+//! Watching a process that is running already, for as long as we look.
 
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
 
 use anyhow::{Context, Result};
 use locks_catalog::Name;
 use locks_launch::supervise::{catch_interruptions, interrupted};
-use locks_profile_analysis::{Profile, Recorder, Scope, Segment, Symbolizer};
+use locks_process::Proc;
+use locks_profile_analysis::{Options, Profile, Watch};
 
+use crate::arguments::GLIBC;
 use crate::output::{tell, warn};
 
 pub struct Window {
-    recorder: Recorder,
+    watch: Watch,
     pid: u32,
     command: Vec<String>,
     lock: String,
 }
 
 impl Window {
-    /// Has the process record. From now on Ctrl-C and its kin end the window, and not us.
-    pub fn open(pid: u32, lock_order: bool, symbolizer: Symbolizer) -> Result<Window> {
-        let segment =
-            Segment::of_process(pid).with_context(|| format!("cannot watch process {pid}"))?;
-        let words = fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default();
-        let words = String::from_utf8_lossy(&words);
-        // A server that rewrites its title pads it.
-        let command = words.trim_end_matches(['\0', ' ']).split('\0').map(String::from).collect();
-        let lock = Name::parse(&segment.lock()).map_or(segment.lock(), |name| name.as_str().into());
+    /// From now on Ctrl-C and its kin end the window, and not us.
+    pub fn open(pid: u32, options: Options) -> Result<Window> {
         catch_interruptions();
-        let recorder = Recorder::start(segment, Scope::Process(pid), lock_order, symbolizer);
-        Ok(Window { recorder, pid, command, lock })
+        let watch = Watch::of_process(pid, options)
+            .with_context(|| format!("cannot watch process {pid}"))?;
+        let command = Proc::ours().command_line(pid);
+        let lock = watch.lock().or_else(|| locks_status::lock_of(pid));
+        let lock = lock.map_or(GLIBC.into(), |it| {
+            Name::parse(&it).map_or(it.clone(), |name| name.as_str().into())
+        });
+        Ok(Window { watch, pid, command, lock })
     }
 
-    /// Keeps it open for a moment more, unless it is over. Call it every [`Recorder::INTERVAL`].
+    /// Keeps it open for a moment more, unless it is over. Call it every [`Watch::INTERVAL`].
     pub fn look(&mut self) -> bool {
-        self.recorder.look();
-        !interrupted() && !self.recorder.has_ended()
+        self.watch.look();
+        !interrupted() && !self.watch.has_ended()
     }
 
     /// Waits for `length`, and says whether the window lasted that long.
@@ -43,7 +44,7 @@ impl Window {
         let start = Instant::now();
         while self.look() {
             match length.checked_sub(start.elapsed()) {
-                Some(left) => thread::sleep(left.min(Recorder::INTERVAL)),
+                Some(left) => thread::sleep(left.min(Watch::INTERVAL)),
                 None => return true,
             }
         }
@@ -53,13 +54,13 @@ impl Window {
     /// The profile since the last one.
     pub fn profile(&mut self) -> Result<Profile> {
         let (command, lock, pid) = (self.command.clone(), self.lock.clone(), Some(self.pid));
-        self.recorder.profile(Profile { command, lock, pid, ..Profile::default() })
+        self.watch.profile(Profile { command, lock, pid, ..Profile::default() })
     }
 
     /// Lets the process stop recording, and says what there is to say.
     pub fn close(self) {
-        self.recorder.symbolizer.warnings.iter().for_each(warn);
-        if self.recorder.has_ended() {
+        self.watch.warnings().iter().for_each(warn);
+        if self.watch.has_ended() {
             tell(format_args!("process {} has ended", self.pid));
         }
     }

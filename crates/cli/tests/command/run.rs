@@ -185,11 +185,12 @@ fn a_setuid_program_gets_a_warning_only_if_it_changes_user() {
     assert_eq!(sandbox.locks("run ./program").done().exits(7, "").stderr, "");
 
     let mount = sandbox.shell("findmnt --noheadings --output OPTIONS --target .").ok();
-    if is_root() && !mount.contains("nosuid") {
-        std::os::unix::fs::chown(&program, Some(4321), Some(4321)).unwrap();
-        for (mode, warning) in [(0o4755, "is setuid"), (0o2755, "is setgid")] {
-            set_mode(&program, mode);
-            sandbox.locks("run ./program").done().exits(7, warning);
-        }
+    if !is_root() || mount.contains("nosuid") {
+        return locks_c_tests::skip("setuid-to-another-user", "it takes root, and no `nosuid`");
+    }
+    std::os::unix::fs::chown(&program, Some(4321), Some(4321)).unwrap();
+    for (mode, warning) in [(0o4755, "is setuid"), (0o2755, "is setgid")] {
+        set_mode(&program, mode);
+        sandbox.locks("run ./program").done().exits(7, warning);
     }
 }

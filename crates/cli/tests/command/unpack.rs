@@ -4,6 +4,8 @@ use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 
+use locks_c_tests::skip;
+
 use crate::support::{Finish, LOCKS, Sandbox, is_root, set_mode};
 
 /// Lays out `PREFIX/bin/locks` and `PREFIX/lib`.
@@ -82,10 +84,15 @@ fn a_user_needs_neither_a_home_nor_a_writable_cache() {
 #[test]
 fn children_keep_the_preload_in_another_directory_and_as_another_user() {
     let sandbox = Sandbox::with_probe();
-    let switch = if is_root() { "setpriv --reuid 4321 --regid 4321 --clear-groups" } else { "" };
-    let probe = sandbox.path("probe");
-    let child = format!("cd /; exec {switch} {}", probe.display());
-    sandbox.shell(&format!(r#"umask 077; "$LOCKS" run sh -c '{child}'"#)).probe();
+    let keeps_it = |switch: &str| {
+        let child = format!("cd /; exec {switch} {}", sandbox.path("probe").display());
+        sandbox.shell(&format!(r#"umask 077; "$LOCKS" run sh -c '{child}'"#)).probe();
+    };
+    keeps_it("");
+    if !is_root() {
+        return skip("child-as-another-user", "only root can change its user");
+    }
+    keeps_it("setpriv --reuid 4321 --regid 4321 --clear-groups");
 }
 
 #[test]
@@ -129,7 +136,7 @@ fn a_full_disk_is_passed_over_and_left_as_it_was() {
         command.done()
     };
     if !with_small_disk("mount -t tmpfs -o ro none /var/cache").status.success() {
-        return eprintln!("skipped: this system allows no mounts in a user namespace");
+        return skip("full-disk", "this system allows no mounts in a user namespace");
     }
     let script = "mount -t tmpfs -o ro none /var/cache && HOME= ./locks run ./probe";
     let provider = with_small_disk(&format!("{script} && find cache -type f")).probe().provider;

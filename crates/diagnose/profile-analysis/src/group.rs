@@ -8,7 +8,7 @@ use std::collections::hash_map::{Entry, HashMap};
 use std::mem;
 
 use crate::names;
-use crate::saved::{Bucket, Event, Hold, Kind, Lock, Profile, Stack, total};
+use crate::saved::{Bucket, Event, Hold, Lock, Profile, Stack, total};
 
 /// Takes a profile that has all its entries in `mutexes`, with the parked time still in `wait_ns`.
 pub fn group(profile: &mut Profile) {
@@ -25,7 +25,15 @@ pub fn group(profile: &mut Profile) {
         let apart = (nameless || site.is_none() && variable.is_none()).then(|| id.address.clone());
         // A call that was inlined in several places has one line.
         let site = site.map(|at| (&at.module, &at.function, &at.file, at.line.ok_or(at.offset)));
-        match places.entry((id.pid, id.program.clone(), id.kind, variable, apart, site)) {
+        match places.entry((
+            id.pid,
+            id.program.clone(),
+            id.kind,
+            lock.is_signal,
+            variable,
+            apart,
+            site,
+        )) {
             Entry::Occupied(group) => absorb(&mut groups[*group.get()], lock),
             Entry::Vacant(place) => {
                 place.insert(groups.len());
@@ -34,7 +42,7 @@ pub fn group(profile: &mut Profile) {
         }
     }
     groups.iter_mut().for_each(finish);
-    (profile.mutexes, profile.signals) = groups.into_iter().partition(is_held);
+    (profile.mutexes, profile.signals) = groups.into_iter().partition(|lock| !lock.is_signal);
     profile.mutexes.sort_by_key(|lock| Reverse((lock.wait_ns, lock.acquisitions)));
     profile.signals.sort_by_key(|lock| Reverse((lock.delay_ns, lock.hand_offs, lock.wait_ns)));
     let waits = profile.mutexes.iter().map(|lock| lock.wait_ns);
@@ -44,15 +52,6 @@ pub fn group(profile: &mut Profile) {
 /// A symbol without the offset into it.
 pub fn variable(symbol: &str) -> &str {
     symbol.rsplit_once("+0x").map_or(symbol, |(variable, _)| variable)
-}
-
-/// A semaphore is in use as a lock if those who wait for it also post it, which ends a hold.
-fn is_held(lock: &Lock) -> bool {
-    match lock.id.kind {
-        Kind::Mutex | Kind::Rwlock | Kind::Spinlock => true,
-        Kind::Semaphore => lock.hold.is_some(),
-        _ => false,
-    }
 }
 
 fn absorb(group: &mut Lock, mut other: Lock) {
@@ -81,7 +80,10 @@ fn absorb(group: &mut Lock, mut other: Lock) {
         ($($field:ident)*) => { $(group.$field = group.$field.saturating_add(other.$field);)* };
     }
     add!(locks acquisitions reads contended failed_waits wait_ns parked_ns);
+    add!(failed_wait_ns behind_long_ns behind_doubtful_ns);
     add!(cond_waits cond_wait_ns hand_offs delay_ns);
+    let asleep = [group.holder_asleep_ns, other.holder_asleep_ns];
+    group.holder_asleep_ns = asleep.into_iter().flatten().reduce(u64::saturating_add);
     group.longest_wait_ns = group.longest_wait_ns.max(other.longest_wait_ns);
     group.longest_delay_ns = group.longest_delay_ns.max(other.longest_delay_ns);
     for (ours, theirs) in group.histogram.iter_mut().zip(&other.histogram) {

@@ -1,8 +1,8 @@
 //! From a recording of locks to a [`Profile`], its verdict and its reports. It serves the `locks`
 //! command only, and may change in any release.
 //!
-//! A [`Recorder`] reads the memory that the program counts into, and watches its threads in
-//! `/proc`. Its profiles hold all that the [`report`]s are made from, and are also the saved format.
+//! A [`Watch`] reads the memory that the program counts into, if it does, and samples its threads.
+//! Its profiles hold all that the [`report`]s are made from, and are also the saved format.
 
 #![cfg(target_os = "linux")]
 
@@ -15,9 +15,9 @@ mod sampled;
 mod saved;
 mod symbols;
 mod verdict;
+mod watch;
 pub mod words;
 
-pub use record::{Recorder, Scope, Segment};
-pub use sampled::Sampling;
-pub use saved::{Frame, Lock, Profile};
+pub use saved::{Frame, Lock, Profile, Verdict};
 pub use symbols::Symbolizer;
+pub use watch::{Options, Watch, make_ready};

@@ -22,6 +22,9 @@ pub struct Profile {
     pub pid: Option<u32>,
     /// The number of looks at the threads, if the whole profile is made of those.
     pub samples: Option<u64>,
+    /// Whether running threads could not be examined, so that no sample shows spinning.
+    #[serde(default)]
+    pub spinning_unseen: bool,
     pub exit_code: Option<i32>,
     pub signal: Option<i32>,
     pub children_still_running: bool,
@@ -35,6 +38,9 @@ pub struct Profile {
     pub other_futex_ns: Option<u64>,
     #[serde(default)]
     pub unmeasured: Vec<Unmeasured>,
+    /// The kinds of object that some process left to glibc.
+    #[serde(default)]
+    pub left_out: Vec<Kind>,
     pub dropped: Dropped,
     /// Whatever is held: waiting for these is contention.
     pub mutexes: Vec<Lock>,
@@ -53,6 +59,7 @@ pub enum Verdict {
     NotTheProblem,
     HeldTooLong,
     LockMayHelp,
+    Contended,
 }
 
 /// A process of the program that did not record.
@@ -61,6 +68,8 @@ pub struct Unmeasured {
     pub name: String,
     pub pid: u32,
     pub cpu_ns: u64,
+    /// The most that it was seen to have.
+    pub threads: Option<u64>,
 }
 
 /// What there was no room for.
@@ -131,6 +140,17 @@ pub struct Lock {
     pub reads: u64,
     pub contended: u64,
     pub failed_waits: u64,
+    #[serde(default)]
+    pub failed_wait_ns: u64,
+    /// The waiting behind holds that were long, and not because the holder was preempted.
+    #[serde(default)]
+    pub behind_long_ns: u64,
+    /// That behind long holds in which it may have been.
+    #[serde(default)]
+    pub behind_doubtful_ns: u64,
+    /// Whether it belongs in `signals`.
+    #[serde(skip)]
+    pub(crate) is_signal: bool,
     pub wait_ns: u64,
     pub longest_wait_ns: u64,
     /// The waiting of threads that were parked on it. It is no part of `wait_ns`.
@@ -199,6 +219,16 @@ pub struct LockOrder {
     /// Whether every edge found room, and the search came to its end.
     pub complete: bool,
     pub cycles: Vec<Vec<Edge>>,
+    /// What else the program has that could be in a cycle, in words.
+    #[serde(default)]
+    pub unseen: Vec<String>,
+}
+
+impl LockOrder {
+    /// Whether it has no cycle only if the run had none.
+    pub fn is_whole(&self) -> bool {
+        self.complete && self.unseen.is_empty()
+    }
 }
 
 /// A thread asked for one lock while it held another.
@@ -223,6 +253,11 @@ impl Profile {
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = &Lock> {
         self.mutexes.iter().chain(&self.signals)
+    }
+
+    /// The waiting for signals of one kind.
+    pub(crate) fn idle_ns(&self, kind: Kind) -> u64 {
+        total(self.signals.iter().filter(|it| it.id.kind == kind).map(|it| it.wait_ns))
     }
 
     /// Every identity, and the frames.

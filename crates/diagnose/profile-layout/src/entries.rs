@@ -16,6 +16,10 @@ pub const BUILD_ID: usize = 4;
 /// The most gates that are kept for an [`Edge`].
 pub const GATES: usize = 4;
 
+/// A hold of more nanoseconds than this outlasts a sleep and a wake-up, so how a lock waits no longer
+/// matters.
+pub const LONG_HOLD: u64 = 20_000;
+
 /// What threads wait for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -26,13 +30,15 @@ pub enum Kind {
     Semaphore,
     Barrier,
     Condition,
+    /// The [twin](Record::twin) of a semaphore's record.
+    Signal,
 }
 
 impl Kind {
     /// The kind with this number.
     pub fn of(number: u64) -> Option<Kind> {
         use Kind::*;
-        let all = [Mutex, RwLock, SpinLock, Semaphore, Barrier, Condition];
+        let all = [Mutex, RwLock, SpinLock, Semaphore, Barrier, Condition, Signal];
         all.into_iter().find(|&kind| kind as u64 == number)
     }
 
@@ -66,6 +72,9 @@ pub struct Record {
     pub longest_sampled: Count,
     /// How many locks have had this record.
     pub locks: Count,
+    /// A semaphore may serve as a lock or as a signal. So the waits for a signal have a record of
+    /// their own, and each of the two records has the other's id here.
+    pub twin: Count,
     /// The samples of how long they are held.
     pub holds: Holds,
     /// Waits on condition variables, for which one of these mutexes was given up.
@@ -124,6 +133,10 @@ pub struct Holds {
     pub weighted_preemption: Count,
     /// The longest of them.
     pub longest: Count,
+    /// The waiting behind holds that were long, and not because the holder was preempted.
+    pub behind_long: Count,
+    /// The waiting behind long holds in which it may have been.
+    pub behind_doubtful: Count,
 }
 
 /// The [`Place`]s of the calls in a stack, innermost first.
@@ -163,7 +176,7 @@ impl<const N: usize> Frames<N> {
 pub enum Role {
     /// It waited.
     Waiter = 0,
-    /// It released the lock while others waited.
+    /// It held the lock while others waited, or gave the signal that they waited for.
     Holder = 1,
     /// It made an [`Edge`].
     Nested = 2,
@@ -197,7 +210,7 @@ pub struct Edge {
     pub locks: [AtomicU32; 2],
     /// Their records.
     pub records: [AtomicU32; 2],
-    /// A bit for each that was only read.
+    /// A bit for each that was only read, and [`Edge::BEHIND_WRITERS`].
     pub reading: AtomicU32,
     /// Their addresses.
     pub addresses: [Count; 2],
@@ -205,6 +218,11 @@ pub struct Edge {
     pub gates: [AtomicU32; GATES],
     /// The stack that asked, or zero.
     pub stack: AtomicU32,
+}
+
+impl Edge {
+    /// The wanted lock keeps a reader out while a writer waits, so another reader can hold it up.
+    pub const BEHIND_WRITERS: u32 = 4;
 }
 
 impl Entry for Edge {

@@ -6,7 +6,7 @@ use core::sync::atomic::Ordering::Relaxed;
 use crate::Count;
 
 /// What a region starts with. The last two bytes are the version of the layout.
-pub const MAGIC: u64 = u64::from_le_bytes(*b"locksp02");
+pub const MAGIC: u64 = u64::from_le_bytes(*b"locksp03");
 
 /// A bit of the [mode](Header::mode): a window is open. Without it, threads only publish their waits.
 pub const RECORDING: u32 = 1;
@@ -18,9 +18,8 @@ pub const ORDER: u32 = 2;
 pub struct Header {
     /// [`MAGIC`].
     pub magic: Count,
-    mode: AtomicU32,
-    /// Changes whenever a bit of the mode is turned on.
-    window: AtomicU32,
+    /// What each call looks at.
+    pub switch: Switch,
     /// Nanoseconds in 2³² units of the rough clock. A reader sets it before it opens a window.
     pub scale: Count,
     /// When recording last began.
@@ -31,6 +30,8 @@ pub struct Header {
     pub sandboxed: Count,
     /// Not zero if each process is to have records of its own.
     pub processes_apart: Count,
+    /// A bit for each [`Kind`](crate::Kind) that some process leaves to glibc, and so does not record.
+    pub left_out: Count,
     /// The name of the lock that the program runs on, padded with zeros, if it made the region.
     pub lock: [Count; 8],
     /// The rest changes, and is kept off the lines above.
@@ -38,6 +39,35 @@ pub struct Header {
     readers: Count,
     /// When recording ends unless a reader asks again. It may have been killed.
     lease: Count,
+}
+
+/// The words that every lock call reads while it is recorded.
+#[repr(C)]
+pub struct Switch {
+    mode: AtomicU32,
+    /// Changes whenever a bit of the mode is turned on.
+    window: AtomicU32,
+    /// When a waiter or a reader last asked who holds the locks. A thread that finds it changed
+    /// between its lock and its unlock was a holder then.
+    pub tick: Count,
+}
+
+impl Switch {
+    /// One that belongs to no region.
+    pub const fn new(mode: u32) -> Switch {
+        Switch { mode: AtomicU32::new(mode), window: AtomicU32::new(0), tick: Count::new() }
+    }
+
+    /// As [`Header::mode`].
+    #[inline]
+    pub fn mode(&self) -> u32 {
+        self.mode.load(Relaxed)
+    }
+
+    /// Makes the mode zero.
+    pub fn turn_off(&self) {
+        self.mode.store(0, Relaxed);
+    }
 }
 
 /// Sums over all processes.
@@ -79,18 +109,13 @@ impl Header {
     /// What is being recorded: [`RECORDING`], with [`ORDER`] or without, or zero.
     #[inline]
     pub fn mode(&self) -> u32 {
-        self.mode.load(Relaxed)
-    }
-
-    /// The word that holds the mode, for reading.
-    pub fn mode_word(&self) -> &AtomicU32 {
-        &self.mode
+        self.switch.mode()
     }
 
     /// A number that stays the same for as long as nothing goes unrecorded.
     #[inline]
     pub fn window(&self) -> u32 {
-        self.window.load(Relaxed)
+        self.switch.window.load(Relaxed)
     }
 
     /// Counts a reader in. It then calls [`record_until`](Self::record_until) now and then.
@@ -105,8 +130,8 @@ impl Header {
             self.opened.set(now);
         }
         if self.mode() & mode != mode {
-            self.window.fetch_add(1, Relaxed);
-            self.mode.fetch_or(mode, Relaxed);
+            self.switch.window.fetch_add(1, Relaxed);
+            self.switch.mode.fetch_or(mode, Relaxed);
         }
     }
 
@@ -128,6 +153,6 @@ impl Header {
     #[cold]
     fn stop(&self) {
         self.readers.set(0);
-        self.mode.store(0, Relaxed);
+        self.switch.turn_off();
     }
 }

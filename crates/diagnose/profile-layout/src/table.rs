@@ -50,6 +50,11 @@ impl<T, const N: usize> Table<T, N> {
         &self.entries[id as usize % N]
     }
 
+    /// The id of one of its entries.
+    pub(crate) fn id_of(&self, entry: &T) -> usize {
+        (core::ptr::from_ref(entry).addr() - self.entries.as_ptr().addr()) / size_of::<T>()
+    }
+
     /// The entries that have been handed out, with their ids.
     pub fn iter(&self) -> impl Iterator<Item = (u32, &T)> {
         (1..).zip(&self.entries[1..=self.claimed()])

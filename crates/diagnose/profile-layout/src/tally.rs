@@ -52,6 +52,11 @@ impl Count {
         words.iter().flat_map(|word| word.get().to_le_bytes())
     }
 
+    /// Sets these bits, in one atomic step.
+    pub fn include(&self, bits: u64) {
+        self.0.fetch_or(bits, Relaxed);
+    }
+
     /// Makes it at least `value`.
     #[inline]
     pub fn raise(&self, value: u64) {
@@ -95,6 +100,8 @@ pub struct Tally {
     pub histogram: [Count; BUCKETS],
     /// The waits among them that ended without success.
     pub failed_waits: Count,
+    /// Their time.
+    pub failed_time: Count,
 }
 
 impl Tally {
@@ -106,12 +113,15 @@ impl Tally {
         self.longest_wait.raise(nanos);
         if !succeeded {
             add(&self.failed_waits, 1);
+            add(&self.failed_time, nanos);
         }
     }
 
     fn sums(&self) -> impl Iterator<Item = &Count> {
-        let Tally { acquisitions, reads, wait_time, failed_waits, .. } = self;
-        [acquisitions, reads, wait_time, failed_waits].into_iter().chain(&self.histogram)
+        let Tally { acquisitions, reads, wait_time, failed_waits, failed_time, .. } = self;
+        [acquisitions, reads, wait_time, failed_waits, failed_time]
+            .into_iter()
+            .chain(&self.histogram)
     }
 
     /// Adds `other` to it.

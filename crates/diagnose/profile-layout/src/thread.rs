@@ -1,15 +1,16 @@
 //! What each thread keeps to itself, so that counting moves no cache line between cores.
 
-use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
 
 use crate::{Count, DEPTH, Frames, Kind, Region, Role, THREADS, Tally};
 
 /// The busy records that a thread can count by itself.
 pub const LINES: usize = 32;
+/// The holds that a thread can time at once.
+pub const TIMED_HOLDS: usize = 4;
 
-/// The slot of a living thread. Only that thread writes it until it is retired, apart from the two
-/// fields that say otherwise.
+/// The slot of a living thread. Only that thread writes it until it is retired.
 #[repr(C, align(128))]
 pub struct Thread {
     /// The id of its process, zero if the slot is free, or `RETIRING`.
@@ -20,18 +21,18 @@ pub struct Thread {
     kind: AtomicU32,
     record: AtomicU32,
     given_up: AtomicU32,
-    /// The thread that held the awaited mutex when the wait began, or zero once that has let go.
+    /// The thread that held the awaited mutex when the wait began, or zero.
     pub holder: AtomicU32,
     address: Count,
     since: Count,
-    /// Up to when its waiting has been charged to holders, who write this.
-    pub blamed_until: Count,
     /// When it began, or zero.
     pub born: Count,
     /// The stack of its wait, if that was walked.
     pub stack: Frames<DEPTH>,
     /// The line for a record is chosen by the record's id.
     pub lines: [Line; LINES],
+    /// The stacks that began the holds that it is timing, where those were walked.
+    pub holds: [Frames<DEPTH>; TIMED_HOLDS],
 }
 
 const RETIRING: u32 = u32::MAX;
@@ -42,11 +43,15 @@ pub struct Line {
     /// The word by which the library recognises the record's locks, or zero if the line is unused.
     pub key: AtomicU32,
     /// The record.
-    pub record: AtomicU32,
+    pub record: AtomicU16,
+    /// The acquisitions that the next sample stands for.
+    pub gap: AtomicU16,
     /// The count of acquisitions at which a hold is next sampled.
     pub next_sample: Count,
-    /// The acquisitions that that sample stands for.
-    pub gap: Count,
+    /// The [tick](crate::Switch::tick) at the last acquisition.
+    pub tick: Count,
+    /// The return address and the stack pointer of that call, or zeros.
+    pub caller: [Count; 2],
     /// What is yet to be added to the record.
     pub tally: Tally,
 }
@@ -107,16 +112,15 @@ impl Region {
     /// A slot for a thread of process `pid`.
     pub fn enrol(&self, pid: u32, id: u32, born: u64) -> Option<&Thread> {
         self.started(pid).locker.set(pid.into());
-        let take = |thread: &&Thread| {
-            thread.pid.load(Relaxed) == 0
-                && thread.pid.compare_exchange(0, pid, Acquire, Relaxed).is_ok()
+        let reuse = |(index, word): (u32, &AtomicU64)| {
+            let bits = word.try_update(Acquire, Relaxed, |bits| Some(bits & bits.checked_sub(1)?));
+            Some(64 * index + bits.ok()?.trailing_zeros())
         };
-        let mut reused = self.threads.iter().map(|(_, thread)| thread);
-        let mut fresh =
-            core::iter::from_fn(|| Some(self.threads.get(self.threads.claim(THREADS)?)));
-        let thread = reused.find(take).or_else(|| fresh.find(take))?;
+        let slot = (0..).zip(&self.vacant).find_map(reuse).or_else(|| self.threads.claim(THREADS));
+        let thread = self.threads.get(slot?);
         thread.id.store(id, Relaxed);
         thread.born.set(born);
+        thread.pid.store(pid, Release);
         Some(thread)
     }
 
@@ -129,7 +133,7 @@ impl Region {
     pub fn flush(&self, line: &Line) {
         if line.key.load(Relaxed) != 0 {
             line.key.store(0, Relaxed);
-            self.records.get(line.record.load(Relaxed)).tally.absorb(&line.tally);
+            self.records.get(line.record.load(Relaxed).into()).tally.absorb(&line.tally);
             line.tally.clear();
         }
     }
@@ -161,6 +165,9 @@ impl Region {
         totals.thread_time.add(if born == 0 { 0 } else { now.saturating_sub(born) });
         totals.past_threads.add(1);
         thread.pid.store(0, Release);
+        let id = self.threads.id_of(thread);
+        // Release: whoever takes the bit finds the slot cleared.
+        self.vacant[id / 64].fetch_or(1 << (id % 64), Release);
     }
 
     /// Retires the threads of every process for which `has_ended` holds.

@@ -7,7 +7,7 @@ use locks_profile_layout::Kind;
 use locks_pthread::preload::calls as plain;
 
 use super::mutex;
-use crate::hooks::{self, Access, Object};
+use crate::hooks::{self, Access, Caller, Object};
 
 #[inline]
 fn object(cond: *mut pthread_cond_t) -> Object<'static> {
@@ -60,7 +60,7 @@ pub unsafe fn cond_wait(
     if let mode @ 1.. = hooks::mode()
         && (mutex::holds(code) || code == libc::ETIMEDOUT)
     {
-        mutex::acquired(mode, mutex);
+        mutex::acquired(mode, mutex, Caller::UNKNOWN);
     }
     code
 }

@@ -27,7 +27,7 @@ pub use self::rwlock::{
 };
 pub use self::semaphore::*;
 pub use self::spin_lock::*;
-use crate::hooks::{self, Access, Begun, Object};
+use crate::hooks::{self, Access, Begun, Caller, Object};
 
 /// Hears of the waits for our own locks and semaphores. Trying one first would tell as much, but a
 /// try may overtake the waiters.
@@ -78,7 +78,7 @@ fn counted<'a>(
     access: Access,
 ) -> c_int {
     if mode != 0 && code == 0 {
-        hooks::acquired(mode, object(), access);
+        hooks::acquired(mode, object(), access, Caller::UNKNOWN);
     }
     code
 }
@@ -103,38 +103,38 @@ fn destroyed(code: c_int, object: Object<'_>) -> c_int {
 #[inline(always)]
 fn releases(object: Object<'_>) {
     if let mode @ 1.. = hooks::mode() {
-        hooks::releases(mode, object, false);
+        hooks::releases(mode, object);
     }
 }
 
 /// Makes such a call.
 #[inline(always)]
-fn releasing(object: Object<'_>, call: impl Fn() -> c_int) -> c_int {
+fn releasing<'a>(object: impl FnOnce() -> Object<'a>, call: impl Fn() -> c_int) -> c_int {
     if hooks::is_idle() {
         return call();
     }
     apart(move || {
-        releases(object);
+        releases(object());
         call()
     })
 }
 
-/// Makes a lock call that would wait for ever. It asks as `wanted` says, and then has `access`.
+/// Makes and records a lock call that would wait for ever. It asks as `wanted` says, and then has
+/// `access`.
 #[inline(always)]
-fn locks<'a>(
-    object: impl Fn() -> Object<'a>,
-    wanted: impl FnOnce() -> Access,
-    access: Access,
-    call: impl Fn() -> c_int,
+fn locks(
+    object: Object<'_>,
+    [wanted, access]: [Access; 2],
+    caller: Caller,
+    call: impl FnOnce() -> c_int,
 ) -> c_int {
-    if hooks::is_idle() {
-        return call();
+    let mode = hooks::mode();
+    hooks::wants(mode, || object, wanted);
+    let code = call();
+    if mode != 0 && code == 0 {
+        hooks::acquired(mode, object, access, caller);
     }
-    apart(move || {
-        let mode = hooks::mode();
-        hooks::wants(mode, &object, wanted());
-        counted(mode, call(), object, access)
-    })
+    code
 }
 
 /// Keeps what is done in a window from costing the other calls a frame.

@@ -4,12 +4,12 @@ use std::ffi::c_int;
 
 use libc::{clockid_t, pthread_mutex_t, pthread_mutexattr_t, timespec};
 use locks_blocking::internal::descriptor::thread_id;
-use locks_interpose::{Family, replaces};
 use locks_profile_layout::Kind;
 use locks_pthread::preload::{Preload, calls as plain};
 use locks_pthread::{Deadline, Mutex, MutexRef, Quick};
 
-use crate::hooks::{self, Access, Entry, Object};
+use crate::caller::with_caller;
+use crate::hooks::{self, Access, Caller, Entry, Object};
 
 #[inline]
 pub(super) unsafe fn view<'a>(mutex: *mut pthread_mutex_t) -> &'a Mutex {
@@ -33,32 +33,38 @@ pub(super) fn holds(code: c_int) -> bool {
 }
 
 #[inline(always)]
-pub(super) fn acquired(mode: u32, mutex: &Mutex) {
+pub(super) fn acquired(mode: u32, mutex: &Mutex, caller: Caller) {
     let access = if mutex.is_nested() { Access::Nested } else { Access::Exclusive };
-    hooks::acquired(mode, object(mutex), access);
+    hooks::acquired(mode, object(mutex), access, caller);
 }
 
 #[inline(always)]
 pub(super) fn releases(mode: u32, mutex: &Mutex) {
     if !mutex.is_nested() {
-        hooks::releases(mode, Object::at(mutex, Kind::Mutex), mutex.has_sleepers());
+        hooks::releases(mode, object(mutex));
     }
 }
 
 #[inline(always)]
-fn counted(mode: u32, mutex: &Mutex, code: c_int) -> c_int {
+fn counted(mode: u32, mutex: &Mutex, caller: Caller, code: c_int) -> c_int {
     if mode != 0 && holds(code) {
-        acquired(mode, mutex);
+        acquired(mode, mutex, caller);
     }
     code
 }
 
 /// Makes a lock call that may wait.
 #[inline(always)]
-fn acquire(mode: u32, mutex: &Mutex, lock: impl Fn(MutexRef<'_, Preload>) -> c_int) -> c_int {
+fn acquire(
+    mode: u32,
+    mutex: &Mutex,
+    caller: Caller,
+    lock: impl Fn(MutexRef<'_, Preload>) -> c_int,
+) -> c_int {
     counted(
         mode,
         mutex,
+        caller,
         if mutex.is_ours() { lock(mutex.of()) } else { acquire_foreign(mutex, &lock) },
     )
 }
@@ -98,48 +104,59 @@ pub unsafe fn mutex_destroy(mutex: *mut pthread_mutex_t) -> c_int {
 pub unsafe fn mutex_lock(mutex: *mut pthread_mutex_t) -> c_int {
     // SAFETY: the mutex is valid.
     let mutex = unsafe { view(mutex) };
-    let lock = |entry: Option<Entry>| match mutex.of::<Preload>().lock_quickly() {
+    with_caller! {
+        fn recorded(mutex: &Mutex, caller) {
+            // What is read before the atomic step overlaps with the program's own work.
+            match hooks::prepare(|| mutex.spare_bytes()) {
+                Some(entry) => lock(mutex, Some(entry), caller),
+                None => lock_slowly(mutex, caller),
+            }
+        }
+    }
+    if hooks::is_idle() { lock(mutex, None, Caller::UNKNOWN) } else { recorded(mutex) }
+}
+
+#[inline(always)]
+fn lock(mutex: &Mutex, entry: Option<Entry>, caller: Caller) -> c_int {
+    match mutex.of::<Preload>().lock_quickly() {
         Quick::Locked => {
-            entry.inspect(Entry::count);
+            entry.inspect(|entry| entry.count(caller));
             0
         }
-        Quick::Contended => lock_contended(mutex),
-        Quick::Unusual => lock_slowly(mutex),
-    };
-    if hooks::is_idle() {
-        return lock(None);
-    }
-    // What is read before the atomic step overlaps with the program's own work.
-    match hooks::prepare(|| mutex.spare_bytes()) {
-        Some(entry) => lock(Some(entry)),
-        None => lock_slowly(mutex),
+        Quick::Contended => lock_contended(mutex, caller),
+        Quick::Unusual => lock_slowly(mutex, caller),
     }
 }
 
 // These have the calling convention of the symbols, so that those can end in a jump to them.
 
 #[inline(never)]
-extern "C-unwind" fn lock_contended(mutex: &Mutex) -> c_int {
+extern "C-unwind" fn lock_contended(mutex: &Mutex, caller: Caller) -> c_int {
     let mode = hooks::mode();
     hooks::wants(mode, || object(mutex), Access::Exclusive);
-    counted(mode, mutex, mutex.of::<Preload>().lock_usual_contended())
+    counted(mode, mutex, caller, mutex.of::<Preload>().lock_usual_contended())
 }
 
 #[inline(never)]
-extern "C-unwind" fn lock_slowly(mutex: &Mutex) -> c_int {
-    if !replaces(Family::Mutex) || hooks::is_idle() && mutex.is_ours() {
+extern "C-unwind" fn lock_slowly(mutex: &Mutex, caller: Caller) -> c_int {
+    if hooks::is_idle() && mutex.is_ours() {
         return mutex.of::<Preload>().lock();
     }
     let mode = hooks::mode();
     hooks::wants(mode, || object(mutex), Access::Exclusive);
-    acquire(mode, mutex, |mutex| mutex.lock())
+    acquire(mode, mutex, caller, |mutex| mutex.lock())
 }
 
 #[inline]
 pub unsafe fn mutex_trylock(mutex: *mut pthread_mutex_t) -> c_int {
     // SAFETY: the mutex is valid.
     let mutex = unsafe { view(mutex) };
-    counted(hooks::mode(), mutex, mutex.of::<Preload>().try_lock())
+    with_caller! {
+        fn recorded(mutex: &Mutex, caller) {
+            counted(hooks::mode(), mutex, caller, mutex.of::<Preload>().try_lock())
+        }
+    }
+    if hooks::is_idle() { mutex.of::<Preload>().try_lock() } else { recorded(mutex) }
 }
 
 pub unsafe fn mutex_clocklock(
@@ -150,7 +167,9 @@ pub unsafe fn mutex_clocklock(
     // SAFETY: the mutex is valid, and the time is valid or null.
     let (mutex, time) = unsafe { (view(mutex), time.as_ref()) };
     match Deadline::on(clock, time) {
-        Ok(deadline) => acquire(hooks::mode(), mutex, |mutex| mutex.lock_until(deadline)),
+        Ok(deadline) => {
+            acquire(hooks::mode(), mutex, Caller::UNKNOWN, |mutex| mutex.lock_until(deadline))
+        }
         Err(code) => code,
     }
 }
@@ -158,17 +177,15 @@ pub unsafe fn mutex_clocklock(
 #[inline(always)]
 pub unsafe fn mutex_unlock(mutex: *mut pthread_mutex_t) -> c_int {
     // SAFETY: the mutex is valid until it is unlocked, which comes last.
-    let (address, mutex) = (mutex.addr() as u64, unsafe { view(mutex) });
-    // The quick way fails if there are sleepers.
-    let done = hooks::may_release_unseen(address) && mutex.of::<Preload>().unlock_quickly();
+    let mutex = unsafe { view(mutex) };
+    let done =
+        hooks::may_release_unseen(|| mutex.spare_bytes()) && mutex.of::<Preload>().unlock_quickly();
     if done { 0 } else { unlock_slowly(mutex) }
 }
 
 #[inline(never)]
 extern "C-unwind" fn unlock_slowly(mutex: &Mutex) -> c_int {
-    if let mode @ 1.. = hooks::mode()
-        && replaces(Family::Mutex)
-    {
+    if let mode @ 1.. = hooks::mode() {
         releases(mode, mutex);
     }
     mutex.of::<Preload>().unlock()

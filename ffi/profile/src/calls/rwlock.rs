@@ -1,12 +1,14 @@
 //! Read-write locks.
 
 use std::ffi::c_int;
+use std::ptr;
 
 use libc::{clockid_t, pthread_rwlock_t, pthread_rwlockattr_t, timespec};
 use locks_profile_layout::Kind;
 use locks_pthread::RwLock;
 use locks_pthread::preload::calls as plain;
 
+use crate::caller::with_caller;
 use crate::hooks::{self, Access, Object};
 
 type Raw = *mut pthread_rwlock_t;
@@ -59,44 +61,55 @@ pub unsafe fn rwlock_destroy(lock: Raw) -> c_int {
     unsafe { super::destroyed(plain::rwlock_destroy(lock), object(view(lock))) }
 }
 
-#[inline]
-pub unsafe fn rwlock_rdlock(raw: Raw) -> c_int {
-    // SAFETY: the contract is the same.
-    unsafe {
-        let lock = view(raw);
-        // Through a waiting writer, one reader of such a lock can keep another out.
-        let wanted = move || if lock.stops_readers() { Access::Exclusive } else { Access::Read };
-        super::locks(
-            move || object(lock),
-            wanted,
-            Access::Read,
-            move || match lock.is_shared() {
-                true => take_shared(lock, &|| plain::rwlock_tryrdlock(raw), &|| {
-                    plain::rwlock_rdlock(raw)
-                }),
-                false => lock.read(),
-            },
-        )
+#[inline(always)]
+fn read(lock: &RwLock) -> c_int {
+    let raw = ptr::from_ref(lock).cast_mut().cast();
+    if lock.is_shared() {
+        // SAFETY: the lock is initialised.
+        unsafe {
+            take_shared(lock, &|| plain::rwlock_tryrdlock(raw), &|| plain::rwlock_rdlock(raw))
+        }
+    } else {
+        lock.read()
+    }
+}
+
+#[inline(always)]
+fn write(lock: &RwLock) -> c_int {
+    let raw = ptr::from_ref(lock).cast_mut().cast();
+    if lock.is_shared() {
+        // SAFETY: the lock is initialised.
+        unsafe {
+            take_shared(lock, &|| plain::rwlock_trywrlock(raw), &|| plain::rwlock_wrlock(raw))
+        }
+    } else {
+        lock.write()
     }
 }
 
 #[inline]
-pub unsafe fn rwlock_wrlock(raw: Raw) -> c_int {
-    // SAFETY: the contract is the same.
-    unsafe {
-        let (lock, access) = (view(raw), Access::Exclusive);
-        super::locks(
-            move || object(lock),
-            || access,
-            access,
-            move || match lock.is_shared() {
-                true => take_shared(lock, &|| plain::rwlock_trywrlock(raw), &|| {
-                    plain::rwlock_wrlock(raw)
-                }),
-                false => lock.write(),
-            },
-        )
+pub unsafe fn rwlock_rdlock(lock: Raw) -> c_int {
+    with_caller! {
+        fn recorded(lock: &RwLock, caller) {
+            let wanted = if lock.stops_readers() { Access::ReadBehindWriters } else { Access::Read };
+            super::locks(object(lock), [wanted, Access::Read], caller, || read(lock))
+        }
     }
+    // SAFETY: the lock is initialised.
+    let lock = unsafe { view(lock) };
+    if hooks::is_idle() { read(lock) } else { recorded(lock) }
+}
+
+#[inline]
+pub unsafe fn rwlock_wrlock(lock: Raw) -> c_int {
+    with_caller! {
+        fn recorded(lock: &RwLock, caller) {
+            super::locks(object(lock), [Access::Exclusive; 2], caller, || write(lock))
+        }
+    }
+    // SAFETY: the lock is initialised.
+    let lock = unsafe { view(lock) };
+    if hooks::is_idle() { write(lock) } else { recorded(lock) }
 }
 
 pub unsafe fn rwlock_tryrdlock(lock: Raw) -> c_int {
@@ -152,5 +165,5 @@ pub unsafe fn rwlock_clockwrlock(lock: Raw, clock: clockid_t, time: *const times
 #[inline]
 pub unsafe fn rwlock_unlock(lock: Raw) -> c_int {
     // SAFETY: the contract is the same.
-    super::releasing(Object::at(lock, Kind::RwLock), move || unsafe { plain::rwlock_unlock(lock) })
+    unsafe { super::releasing(move || object(view(lock)), move || plain::rwlock_unlock(lock)) }
 }

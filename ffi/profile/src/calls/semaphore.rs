@@ -38,7 +38,7 @@ pub unsafe fn sem_destroy(sem: *mut sem_t) -> c_int {
 #[inline]
 pub unsafe fn sem_post(sem: *mut sem_t) -> c_int {
     // SAFETY: the contract is the same.
-    super::releasing(object(sem), move || unsafe { plain::sem_post(sem) })
+    super::releasing(move || object(sem), move || unsafe { plain::sem_post(sem) })
 }
 
 pub unsafe fn sem_wait(sem: *mut sem_t) -> c_int {

@@ -6,6 +6,7 @@ use libc::pthread_spinlock_t;
 use locks_profile_layout::Kind;
 use locks_pthread::preload::calls as plain;
 
+use crate::caller::with_caller;
 use crate::hooks::{self, Access, Object};
 
 #[inline]
@@ -25,13 +26,14 @@ pub unsafe fn spin_destroy(lock: *mut pthread_spinlock_t) -> c_int {
 
 #[inline]
 pub unsafe fn spin_lock(lock: *mut pthread_spinlock_t) -> c_int {
+    with_caller! {
+        fn recorded(lock: *mut pthread_spinlock_t, caller) {
+            // SAFETY: the outer function's contract holds.
+            super::locks(object(lock), [Access::Exclusive; 2], caller, || unsafe { plain::spin_lock(lock) })
+        }
+    }
     // SAFETY: the contract is the same.
-    super::locks(
-        move || object(lock),
-        || Access::Exclusive,
-        Access::Exclusive,
-        move || unsafe { plain::spin_lock(lock) },
-    )
+    if hooks::is_idle() { unsafe { plain::spin_lock(lock) } } else { recorded(lock) }
 }
 
 #[inline]
@@ -48,5 +50,5 @@ pub unsafe fn spin_trylock(lock: *mut pthread_spinlock_t) -> c_int {
 #[inline]
 pub unsafe fn spin_unlock(lock: *mut pthread_spinlock_t) -> c_int {
     // SAFETY: the contract is the same.
-    super::releasing(object(lock), move || unsafe { plain::spin_unlock(lock) })
+    super::releasing(move || object(lock), move || unsafe { plain::spin_unlock(lock) })
 }

@@ -78,7 +78,9 @@ fn condition_variables_are_ranked_by_their_hand_offs_and_not_by_idle_time() {
 #[test]
 fn sleeps_on_bare_futexes_are_counted_and_joins_are_not() {
     let has_run = |profile: &Value| number(&profile["other_futex_ns"]) > 200 * MILLISECOND;
-    sampled("futex", has_run).0.exits(0, "100% of the blocking").exits(0, "But threads waited");
+    let (done, profile) = sampled("futex", has_run);
+    done.exits(0, "100% of the blocking").exits(0, "sleep_until_enough (answers.c:");
+    assert_eq!(profile["verdict"], "nothing-measured");
     assert_eq!(sampled("join", |_| true).1["other_futex_ns"], 0);
 }
 
@@ -88,7 +90,11 @@ fn a_program_that_escapes_the_profiler_is_not_called_free_of_contention() {
     sandbox.compile("profile/scenes", "static", &["-static"]);
     let mut escapes =
         vec![("env -i ./scenes reuse", "scenes"), ("sh -c 'exec ./static reuse'", "static")];
-    escapes.extend(is_root().then_some(("setpriv --reuid=65534 ./scenes reuse", "scenes")));
+    if is_root() {
+        escapes.push(("setpriv --reuid=65534 ./scenes reuse", "scenes"));
+    } else {
+        locks_c_tests::skip("profile-of-another-user", "only root can change its user");
+    }
     for (command, name) in escapes {
         let done = sandbox.shell(&format!("$LOCKS profile --json saved -- {command}"));
         assert!(!done.exits(0, "was not measured").stderr.contains("will not help"));
@@ -101,6 +107,40 @@ fn a_program_that_escapes_the_profiler_is_not_called_free_of_contention() {
         .shell("$LOCKS profile --json saved sh -c 'env ./scenes reuse; (exit); exec true'")
         .exits(0, "");
     assert_eq!(saved(&sandbox)["unmeasured"], json!([]));
+}
+
+#[test]
+fn what_is_left_to_glibc_is_not_called_free_of_contention() {
+    for (setting, kind) in [("LOCKS_LOCK=off", "mutex"), ("LOCKS_REPLACE=mutex,sem", "rwlock")] {
+        let (done, profile) = profile(&format!("env {setting} ./scenes reuse"));
+        assert_eq!([&profile["verdict"], &profile["left_out"][0]], ["nothing-measured", kind]);
+        done.exits(0, "were left to glibc");
+    }
+}
+
+#[test]
+fn a_worker_that_sleeps_on_a_semaphore_that_it_also_posts_is_idle() {
+    let (done, profile) = profile("./answers idle-pool");
+    assert_eq!(
+        (&profile["verdict"], &profile["wait_ns"]),
+        (&json!("not-the-problem"), &json!(0)),
+        "{done:?}"
+    );
+    assert!(number(&profile["signals"][0]["wait_ns"]) > 150 * MILLISECOND);
+}
+
+#[test]
+fn fail_on_gives_a_status_for_a_run_and_for_its_saved_profile() {
+    let sandbox = with_scenes();
+    for (words, status) in
+        [("./scenes deadlock", 3), ("./scenes reuse", 0), ("env LOCKS_LOCK=off ./scenes reuse", 4)]
+    {
+        saving(&sandbox, &format!("--fail-on contention {words}")).done().exits(status, "");
+        sandbox.locks("report saved --fail-on held-too-long").done().exits(status, "");
+        sandbox.locks("report saved").done().ok();
+    }
+    saving(&sandbox, "--fail-on contention ./scenes deadlock _exit").done().exits(7, "");
+    sandbox.locks("report saved --fail-on cycle").done().exits(4, "cannot rule out a cycle");
 }
 
 #[test]

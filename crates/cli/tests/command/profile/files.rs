@@ -11,10 +11,42 @@ fn a_saved_profile_gives_the_same_reports() {
 }
 
 #[test]
-fn version_one_stays_readable() {
-    let sandbox = Sandbox::new();
-    fs::write(sandbox.path("old"), include_str!("../../programs/profile/version-1.json")).unwrap();
-    assert!(sandbox.locks("report old").done().ok().contains("wait_for_hot (scenes.c:"));
+fn every_earlier_version_opens_whole() {
+    macro_rules! fixture {
+        ($name:literal) => {
+            include_str!(concat!("../../programs/profile/", $name))
+        };
+    }
+    // The text is what the release that wrote version 2 reported.
+    for (saved, text) in [
+        (fixture!("version-1.json"), fixture!("version-1.txt")),
+        (fixture!("version-2.json"), fixture!("version-2.txt")),
+    ] {
+        let sandbox = Sandbox::new();
+        fs::write(sandbox.path("old"), saved).unwrap();
+        let report = sandbox.locks("report old --top 99 --html page --pprof pb").done().ok();
+        assert_eq!(report.lines().count(), text.lines().count());
+        for (now, then) in report.lines().zip(text.lines()) {
+            assert!(
+                now.replace(" and ", ", ").starts_with(&then.replace(" and ", ", ")),
+                "{now}\n{then}"
+            );
+        }
+        let loaded = locks_profile_analysis::Profile::load(&sandbox.path("old")).unwrap().to_json();
+        assert_keeps(
+            &serde_json::from_str(&loaded).unwrap(),
+            &serde_json::from_str(saved).unwrap(),
+        );
+    }
+}
+
+/// Asserts that `new` has all that `old` has.
+fn assert_keeps(new: &Value, old: &Value) {
+    match old {
+        Value::Object(fields) => fields.iter().for_each(|(key, old)| assert_keeps(&new[key], old)),
+        Value::Array(items) => (0..).zip(items).for_each(|(n, old)| assert_keeps(&new[n], old)),
+        _ => assert_eq!(new, old),
+    }
 }
 
 #[test]

@@ -126,27 +126,48 @@ fn a_window_ends_early_with_a_report_on_a_signal_or_when_the_process_ends() {
 }
 
 #[test]
+fn a_process_that_does_not_record_is_sampled() {
+    for (how, lock) in
+        [("--lock glibc", "glibc"), ("", "adaptive"), ("--profile --replace sem", "glibc")]
+    {
+        let server = Server::start(how, "busy");
+        let profile = server.window("", |profile| profile["mutexes"][0]["holders"][0].is_object());
+        assert_eq!(
+            (&profile["lock"], &profile["mutexes"][0]["sampled"]),
+            (&json!(lock), &json!(true))
+        );
+        assert_ne!(profile["verdict"], "not-the-problem");
+        let text = server.locks("report saved").done().ok();
+        assert!(
+            text.contains("This profile is sampled") && text.contains("compact (server.c:"),
+            "{text}"
+        );
+        assert!(server.locks("top PID -n 1 --interval 300ms").done().ok().contains("sampled"));
+    }
+}
+
+#[test]
 fn a_process_that_cannot_be_watched_is_explained() {
     let plain = Server::start("", "busy");
-    plain.locks("profile --pid PID").done().exits(125, "start it with `locks run --profile`");
-    plain.locks("top PID").done().exits(1, "start it with `locks run --profile`");
+    plain.locks("profile --pid PID --lock-order").done().exits(125, "with `locks run --profile`");
     plain.locks("top 4294967295").done().exits(1, "there is no such process");
     plain.locks("profile --pid PID true").done().exits(125, "cannot be used with");
     plain.locks("profile --pid PID --lock mcs").done().exits(125, "keeps its lock");
     plain.locks("profile --duration 1s true").done().exits(125, "cannot be used with");
     plain.locks("profile").done().exits(125, "required");
-    if is_root() {
-        let ready = Server::start("--profile", "busy");
-        ready.sandbox.executable("locks", &fs::read(LOCKS).unwrap());
-        let pid = ready.child.id();
-        ready
-            .sandbox
-            .shell(&format!("setpriv --reuid=65534 ./locks top {pid}"))
-            .exits(1, "only its user or root");
-        let modes =
-            format!("awk '$5 == {pid} {{ print substr($3, length($3) - 2) }}' /proc/sysvipc/shm");
-        assert_eq!(ready.sandbox.shell(&modes).ok(), "600\n");
+    if !is_root() {
+        return locks_c_tests::skip("watch-as-another-user", "only root can change its user");
     }
+    let ready = Server::start("--profile", "busy");
+    ready.sandbox.executable("locks", &fs::read(LOCKS).unwrap());
+    let pid = ready.child.id();
+    ready
+        .sandbox
+        .shell(&format!("setpriv --reuid=65534 ./locks top {pid}"))
+        .exits(1, "only its user or root");
+    let modes =
+        format!("awk '$5 == {pid} {{ print substr($3, length($3) - 2) }}' /proc/sysvipc/shm");
+    assert_eq!(ready.sandbox.shell(&modes).ok(), "600\n");
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! `locks profile` and `locks report`, on programs whose profiles are known.
 
 mod answers;
+mod blame;
 mod files;
+mod limits;
 mod live;
 mod order;
 mod primitives;
@@ -49,7 +51,7 @@ fn saved(sandbox: &Sandbox) -> Value {
 }
 
 fn profile(arguments: &str) -> (Done, Value) {
-    let name = ["answers", "order", "primitives"]
+    let name = ["answers", "blame", "order", "primitives"]
         .into_iter()
         .find(|name| arguments.contains(&format!("./{name}")));
     let sandbox = with(name.unwrap_or("scenes"));
@@ -278,5 +280,5 @@ fn without_stacks_the_counts_remain() {
 fn a_static_program_is_not_called_free_of_contention() {
     let sandbox = Sandbox::new();
     sandbox.compile("profile/scenes", "static", &["-static"]);
-    sandbox.locks("profile ./static reuse").done().exits(0, "Nothing was measured");
+    sandbox.locks("profile ./static reuse").done().exits(0, "There is no verdict");
 }

@@ -31,7 +31,7 @@ fn longer_and_hidden_cycles_are_found_and_each_mistake_is_reported_once() {
         ["gate-once", "accounts", "condition", "spin", "writers", "strict-readers"]
             .map(|scene| (scene, 2))
             .into_iter()
-            .chain([("three", 3)])
+            .chain([("three", 3), ("second-read", 1)])
     {
         let (done, _, cycles) = cycles(scene);
         assert_eq!(
@@ -46,6 +46,20 @@ fn longer_and_hidden_cycles_are_found_and_each_mistake_is_reported_once() {
 fn tries_recursion_gates_and_reused_addresses_raise_no_alarm() {
     let (done, profile, cycles) = cycles("harmless");
     assert!(cycles.is_empty() && number(&profile["lock_order"]["edges"]) > 12, "{done:?}");
+}
+
+#[test]
+fn fail_on_tells_a_cycle_from_none_and_from_locks_that_it_cannot_see() {
+    let sandbox = with("order");
+    for (scene, status, message) in [
+        ("pair", 3, "shows a cycle"),
+        ("second-read", 3, "again, which a waiting writer"),
+        ("harmless", 0, "No cycle"),
+        ("semaphore", 4, "cannot see the semaphores"),
+    ] {
+        saving(&sandbox, &format!("--fail-on cycle ./order {scene}")).done().exits(status, message);
+        sandbox.locks("report saved --fail-on cycle").done().exits(status, "");
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 
 #include <link.h>
 #include <linux/futex.h>
+#include <semaphore.h>
 #include <stdatomic.h>
 #include <sys/epoll.h>
 #include <sys/syscall.h>
@@ -11,10 +12,10 @@ static pthread_mutex_t shared;
 
 APART static void slow_holder(void) {
     struct waiter waiter = {pass, &shared, 0, 0};
-    pthread_mutex_lock(&shared);
+    pthread_mutex_lock(&shared); /* the culprit's line */
     start_and_await_sleep(&waiter);
     usleep(30000);
-    pthread_mutex_unlock(&shared); /* the culprit's line */
+    pthread_mutex_unlock(&shared);
     pthread_join(waiter.thread, NULL);
 }
 
@@ -91,6 +92,21 @@ static void hand_offs(void) {
     pthread_join(player.thread, NULL);
 }
 
+static sem_t queue;
+
+/* As CPython's queues do: the worker takes the semaphore twice, and posts it too. */
+static void work(pthread_mutex_t *unused) {
+    for ((void)unused;; sem_post(&queue)) sem_wait(&queue), sem_wait(&queue);
+}
+
+static void idle_pool(void) {
+    static struct waiter worker = {work, NULL, 0, 0};
+    sem_init(&queue, 0, 1);
+    start_and_await_sleep(&worker);
+    for (int jobs = 0, value; jobs < 10; usleep(20000))
+        if (!sem_getvalue(&queue, &value) && !value) sem_post(&queue), jobs++;
+}
+
 static void sleep_until_enough(int *futex) {
     while (access("enough", F_OK)) syscall(SYS_futex, futex, FUTEX_WAIT_PRIVATE, 0, &(struct timespec){0, 50000000});
 }
@@ -138,6 +154,7 @@ int main(int argc, char **argv) {
     if (!strcmp(scene, "parked-pool")) parked(3);
     if (!strcmp(scene, "parked-loop")) parked(1);
     if (!strcmp(scene, "hand-offs")) hand_offs();
+    if (!strcmp(scene, "idle-pool")) idle_pool();
     if (!strcmp(scene, "futex")) sleep_until_enough(&(int){0});
     if (!strcmp(scene, "join")) pthread_create(&thread, NULL, just_sleep, NULL), pthread_join(thread, NULL);
     if (!strcmp(scene, "loader")) loader();

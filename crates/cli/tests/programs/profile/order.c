@@ -2,6 +2,7 @@
 #include "contend.h"
 
 #include <errno.h>
+#include <semaphore.h>
 
 static pthread_mutex_t a, b, c, gate, recursive = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 
@@ -97,6 +98,25 @@ static void read_write(const char *modes, int kind) {
     }
 }
 
+/* Reads twice over, in a lock of this kind that is written once or never. */
+static void read_twice(int kind, int is_written) {
+    pthread_rwlockattr_t attributes;
+    pthread_rwlockattr_init(&attributes), pthread_rwlockattr_setkind_np(&attributes, kind);
+    static pthread_rwlock_t locks[3][2];
+    pthread_rwlock_t *lock = &locks[kind][is_written];
+    pthread_rwlock_init(lock, &attributes);
+    pthread_rwlock_rdlock(lock), pthread_rwlock_rdlock(lock);
+    pthread_rwlock_unlock(lock), pthread_rwlock_unlock(lock);
+    if (is_written) pthread_rwlock_wrlock(lock), pthread_rwlock_unlock(lock);
+}
+
+static void semaphore(void) {
+    static sem_t lock;
+    sem_init(&lock, 0, 1);
+    sem_wait(&lock), pass(&a), sem_post(&lock);
+    LOCK(&a), sem_wait(&lock);
+}
+
 static void spin(void) {
     static pthread_spinlock_t lock;
     pthread_spin_init(&lock, 0);
@@ -114,7 +134,11 @@ int main(int argc, char **argv) {
     if (!strcmp(scene, "spin")) spin();
     if (!strcmp(scene, "writers")) read_write("rwrw", 0);
     if (!strcmp(scene, "strict-readers")) read_write("rrrr", PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP);
+    if (!strcmp(scene, "second-read")) read_twice(PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP, 1);
+    if (!strcmp(scene, "semaphore")) semaphore();
     if (!strcmp(scene, "harmless")) {
+        read_twice(PTHREAD_RWLOCK_PREFER_READER_NP, 1), read_twice(PTHREAD_RWLOCK_PREFER_WRITER_NP, 1);
+        read_twice(PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP, 0);
         harmless();
         read_write("rrrr", 0), read_write("wrrw", 0), read_write("ww", 0), read_write("--ww", 0);
     }

@@ -19,6 +19,9 @@ BODY(enter, CHECK(!sem_wait(&binary) && !sem_post(&binary)))
 BODY(consume, CHECK(sem_timedwait(&jobs, &long_ago) && errno == ETIMEDOUT), CHECK(!sem_wait(&jobs)))
 BODY(arrive, CHECK(pthread_barrier_wait(&round_end) <= 0))
 
+BODY(use_table, CHECK(!pthread_rwlock_wrlock(&table)))
+BODY(start_spinning, CHECK(!pthread_spin_trylock(&spinner)))
+BODY(come_in, CHECK(!sem_trywait(&binary)))
 BODY(stop_using, CHECK(!pthread_rwlock_unlock(&table)))
 BODY(stop_spinning, CHECK(!pthread_spin_unlock(&spinner)))
 BODY(leave, CHECK(!sem_post(&binary)))
@@ -43,10 +46,10 @@ int main(int argc, char **argv) {
     pthread_spin_init(&spinner, shared), sem_init(&binary, shared, 1), sem_init(&jobs, shared, 0);
 
     CHECK(pthread_rwlock_timedwrlock(&table, &(struct timespec){0, -1}) == EINVAL);
-    pthread_rwlock_wrlock(&table), delay(reader, stop_using);
+    use_table(NULL), delay(reader, stop_using);
     pthread_rwlock_tryrdlock(&table), delay(writer, stop_using);
-    pthread_spin_trylock(&spinner), delay(spin, stop_spinning);
-    sem_trywait(&binary), delay(enter, leave);
+    start_spinning(NULL), delay(spin, stop_spinning);
+    come_in(NULL), delay(enter, leave);
     delay(consume, produce);
     delay(arrive, straggle);
 }

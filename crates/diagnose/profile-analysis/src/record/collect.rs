@@ -36,11 +36,19 @@ pub fn fill(
     let mut counts = counts(start, end, wall_ns, profile.pid.is_some());
     let mut weights = weights(region, start, end);
     let mut places = Places::new(region, symbolizer);
-    for (id, counts) in (0..).zip(&mut counts).skip(1) {
+    join_twins(region, &mut counts);
+    for (id, counts) in (0..).zip(&counts).skip(1) {
         let is_used = counts.acquisitions != 0 || counts.wait_time != 0;
         let Some(record) = region.records.intact(id).filter(|_| is_used) else { continue };
         let mut lock = lock(counts, wall_ns, places.identity(record, record.address.get()));
-        lock.locks = record.locks.get().max(1);
+        let is_twin = record.kind.get() == layout::Kind::Signal as u64;
+        let owner = if is_twin { region.records.get(record.twin.get() as u32) } else { record };
+        lock.locks = owner.locks.get().max(1);
+        lock.is_signal = match lock.id.kind {
+            // One that nobody waited for is a lock if those who took it posted it too.
+            Kind::Semaphore => is_twin || lock.wait_ns == 0 && lock.hold.is_none(),
+            kind => matches!(kind, Kind::Barrier | Kind::Condition),
+        };
         lock.parked_ns = findings.parked.get(&id).copied().unwrap_or(0);
         let mut of = |role| weights.remove(&(id, role as u64)).unwrap_or_default();
         lock.stacks = places.shares(of(Role::Waiter), lock.wait_ns, true);
@@ -59,8 +67,11 @@ pub fn fill(
         cpu_ns: profile.cpu_ns.saturating_add(findings.cpu_ns),
         thread_ns: header.nanos(start.thread_time, end.thread_time),
         cond_wait_ns: total(conditions.map(|lock| lock.wait_ns)),
-        other_futex_ns: findings.other_futex_ns,
         unmeasured: findings.unmeasured,
+        left_out: (1..u64::BITS.into())
+            .filter(|bit| header.left_out.get() >> bit & 1 != 0)
+            .filter_map(|bit| layout::Kind::of(bit).map(kind))
+            .collect(),
         dropped: Dropped {
             mutexes: region.records.get(OTHERS).locks.get(),
             acquisitions: others.acquisitions,
@@ -68,7 +79,7 @@ pub fn fill(
             stacks: end.dropped_stacks.saturating_sub(start.dropped_stacks),
             threads: end.dropped_threads.saturating_sub(start.dropped_threads),
         },
-        lock_order: lock_order.then(|| order(region, &mut places)),
+        lock_order: lock_order.then(|| order(region, end, &mut places)),
         frames: places.frames,
         ..std::mem::take(profile)
     };
@@ -88,10 +99,36 @@ fn counts(start: &Snapshot, end: &Snapshot, wall_ns: u64, runs_on: bool) -> Vec<
             let bucket = &mut counts.histogram[layout::bucket(nanos)];
             *bucket = bucket.saturating_add(1);
             counts.failed_waits = counts.failed_waits.saturating_add(1);
+            counts.failed_time = counts.failed_time.saturating_add(nanos);
             counts.longest_wait = counts.longest_wait.max(nanos);
         }
     }
     counts
+}
+
+/// A semaphore that served as a signal only is one entry, so its twin gets its acquisitions.
+fn join_twins(region: &Region, counts: &mut [Counts]) {
+    for (id, record) in region.records.iter() {
+        if record.kind.get() == layout::Kind::Signal as u64
+            && let Ok([twin, first]) =
+                counts.get_disjoint_mut([id as usize, record.twin.get() as usize])
+            && twin.wait_time != 0
+            && first.wait_time == 0
+        {
+            twin.acquisitions = std::mem::take(first).acquisitions;
+        }
+    }
+}
+
+fn kind(kind: layout::Kind) -> Kind {
+    match kind {
+        layout::Kind::Mutex => Kind::Mutex,
+        layout::Kind::RwLock => Kind::Rwlock,
+        layout::Kind::SpinLock => Kind::Spinlock,
+        layout::Kind::Semaphore | layout::Kind::Signal => Kind::Semaphore,
+        layout::Kind::Barrier => Kind::Barrier,
+        layout::Kind::Condition => Kind::Condition,
+    }
 }
 
 fn weights(region: &Region, start: &Snapshot, end: &Snapshot) -> HashMap<(u32, u64), Weights> {
@@ -137,6 +174,9 @@ fn lock(counts: &Counts, wall_ns: u64, id: Identity) -> Lock {
         reads: counts.reads,
         contended,
         failed_waits: counts.failed_waits,
+        failed_wait_ns: counts.failed_time.min(counts.wait_time),
+        behind_long_ns: counts.behind_long.min(counts.wait_time),
+        behind_doubtful_ns: counts.behind_doubtful.min(counts.wait_time),
         wait_ns: counts.wait_time,
         longest_wait_ns: counts.longest_wait.min(limit).min(counts.wait_time).min(wall_ns),
         histogram,
@@ -166,8 +206,15 @@ fn hold(counts: &Counts, wall_ns: u64, kind: Kind) -> Option<Hold> {
     })
 }
 
-fn order(region: &Region, places: &mut Places) -> LockOrder {
-    let recorded: Vec<_> = region.edges.iter().map(|(_, edge)| edge).collect();
+fn order(region: &Region, end: &Snapshot, places: &mut Places) -> LockOrder {
+    // A second read waits only for a writer, so a lock that has had none is in no danger.
+    let is_harmless = |edge: &layout::Edge| {
+        let [held, wanted] = edge.locks.each_ref().map(|lock| lock.load(Relaxed));
+        let counts = end.records.get(edge.records[0].load(Relaxed) as usize);
+        held == wanted && counts.is_some_and(|it| it.reads == it.acquisitions && it.wait_time == 0)
+    };
+    let recorded: Vec<_> =
+        region.edges.iter().map(|(_, it)| it).filter(|it| !is_harmless(it)).collect();
     let (cycles, searched_all) =
         cycles::find(&recorded.iter().map(|&it| it.into()).collect::<Vec<_>>());
     let mut edge = |index: usize| {
@@ -191,6 +238,7 @@ fn order(region: &Region, places: &mut Places) -> LockOrder {
     };
     LockOrder {
         edges: recorded.len() as u64,
+        unseen: Vec::new(),
         complete: searched_all && region.header.totals.dropped_edges.get() == 0,
         cycles: cycles
             .into_iter()
@@ -244,17 +292,9 @@ impl Places {
             Occasion::FirstUsed => Event::FirstLocked,
             Occasion::Used => Event::Locked,
         };
-        let kind = match layout::Kind::of(record.kind.get()) {
-            Some(layout::Kind::Mutex) | None => Kind::Mutex,
-            Some(layout::Kind::RwLock) => Kind::Rwlock,
-            Some(layout::Kind::SpinLock) => Kind::Spinlock,
-            Some(layout::Kind::Semaphore) => Kind::Semaphore,
-            Some(layout::Kind::Barrier) => Kind::Barrier,
-            Some(layout::Kind::Condition) => Kind::Condition,
-        };
         Identity {
             name: String::new(),
-            kind,
+            kind: layout::Kind::of(record.kind.get()).map_or(Kind::Mutex, kind),
             symbol: None,
             address: format!("{address:#x}"),
             location: self.path(place.module()).map(|path| offset_in(path, place.offset())),

@@ -22,6 +22,7 @@ pub struct Edge {
     from: Node,
     to: Node,
     held_for_reading: bool,
+    /// And in such a way that another reader cannot hold it up.
     wanted_for_reading: bool,
     /// The other locks that were always held exclusively, or zeros.
     gates: [u32; GATES],
@@ -38,7 +39,7 @@ impl From<&layout::Edge> for Edge {
             from,
             to,
             held_for_reading: reading & 1 != 0,
-            wanted_for_reading: reading & 2 != 0,
+            wanted_for_reading: reading & (2 | layout::Edge::BEHIND_WRITERS) == 2,
             gates: edge.gates.each_ref().map(|gate| gate.load(Relaxed)),
             site: [&edge.records[0], &edge.records[1], &edge.stack].map(|it| it.load(Relaxed)),
         }
@@ -165,6 +166,7 @@ mod tests {
         assert_eq!(cycles("XA AB BA BY"), [[1, 2]]);
         assert_eq!(cycles("AB BC CA"), [[0, 1, 2]]);
         assert_eq!(cycles("ABG BAH"), [[0, 1]]);
+        assert_eq!(cycles("aA AB"), [[0]]);
         assert_eq!(cycles("aB bA"), [[0, 1]]);
         for harmless in ["AB BC AC", "ABG BAG", "ABG BC CAG", "ab ba", "Ab bA", "AB BCA CA"] {
             assert!(cycles(harmless).is_empty(), "{harmless}");

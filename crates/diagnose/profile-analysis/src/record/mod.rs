@@ -1,52 +1,43 @@
 //! Reading a recording, while the program runs or after it has ended.
 
+mod beside;
 mod collect;
 mod cycles;
 mod observer;
 mod segment;
 mod snapshot;
 
-use std::collections::BTreeSet;
-use std::time::Duration;
-
 use anyhow::{Result, ensure};
 use locks_profile_layout::{ORDER, RECORDING};
+use locks_waits::Sampler;
 
+pub use self::beside::is_python;
 use self::observer::Observer;
 pub use self::segment::Segment;
 use self::segment::now;
 use self::snapshot::Snapshot;
-use crate::saved::Profile;
+use crate::saved::{Profile, Verdict};
 use crate::symbols::Symbolizer;
+use crate::watch::Scope;
 use crate::{group, verdict};
 
 /// How long a program goes on recording for a reader that was killed, in rough nanoseconds.
 const LEASE: u64 = 5_000_000_000;
 
-/// The processes that make up the program.
-pub enum Scope {
-    /// Our own descendants, apart from these children and theirs.
-    Children(BTreeSet<u32>),
-    /// One that is running, with its descendants and whichever others share its recording.
-    Process(u32),
-}
-
 /// Has a program record for as long as this lives, and makes profiles of that.
 pub struct Recorder {
-    segment: Segment,
+    pub segment: Segment,
     mode: u32,
     /// Whether the program may outlive us by long, so that recording must be asked for anew.
     leased: bool,
     observer: Observer,
+    sampler: Sampler,
     start: Snapshot,
     /// It has the warnings about files that could not be read.
     pub symbolizer: Symbolizer,
 }
 
 impl Recorder {
-    /// How often [`look`](Self::look) should be called.
-    pub const INTERVAL: Duration = Duration::from_millis(20);
-
     /// Opens a window.
     pub fn start(
         segment: Segment,
@@ -60,8 +51,8 @@ impl Recorder {
         }
         let (leased, observer) = (symbolizer.process.is_some(), Observer::new(scope, segment.id()));
         segment.region().header.join();
-        let mut recorder =
-            Recorder { segment, mode, leased, observer, start: Snapshot::default(), symbolizer };
+        let (sampler, start) = (Sampler::new(&symbolizer.debug_folders), Snapshot::default());
+        let mut recorder = Recorder { segment, mode, leased, observer, sampler, start, symbolizer };
         recorder.observer.finish(recorder.segment.region());
         recorder.look();
         recorder.start = Snapshot::take(recorder.segment.region());
@@ -76,7 +67,9 @@ impl Recorder {
             now,
             if self.leased { now + LEASE } else { u64::MAX },
         );
+        region.header.switch.tick.set(now);
         self.observer.look(region);
+        self.sampler.look(self.observer.processes());
     }
 
     /// Notes a child of ours that has ended. It must not have been reaped yet.
@@ -108,8 +101,12 @@ impl Recorder {
         self.start = end;
         self.symbolizer.resolve(&mut about);
         group::group(&mut about);
-        (about.verdict, about.summary) =
-            verdict::judge(&about, region.header.totals.programs.get() != 0);
+        beside::add(&mut about, &self.sampler.take());
+        verdict::judge(&mut about);
+        if region.header.totals.programs.get() == 0 && about.verdict == Verdict::NotTheProblem {
+            about.verdict = Verdict::NothingMeasured;
+            about.summary = "Nothing was measured, as no process loaded the profiler.".into();
+        }
         Ok(about)
     }
 }

@@ -1,5 +1,5 @@
 //! What the library cannot see from inside, sampled from `/proc`: the processes that do not record,
-//! the sleeps on bare futexes, and the mutexes on which threads are merely parked.
+//! and the mutexes on which threads are merely parked.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::atomic::Ordering::Relaxed;
@@ -9,8 +9,9 @@ use std::{mem, process};
 use locks_process::{Doing, Proc, Stat, own_cpu_time};
 use locks_profile_layout::{Kind, Region, Thread, Wait};
 
-use super::{Scope, now, segment};
+use super::now;
 use crate::saved::{Unmeasured, total};
+use crate::watch::Scope;
 
 /// We rest this many times as long as a look at the threads takes, which grows with their number.
 const REST: u32 = 200;
@@ -22,7 +23,6 @@ const PARKED_AFTER: u64 = 10_000_000;
 pub struct Findings {
     /// The CPU time of the processes that have not been reaped, and of what they have reaped.
     pub cpu_ns: u64,
-    pub other_futex_ns: Option<u64>,
     pub unmeasured: Vec<Unmeasured>,
     /// The time for which threads were parked, by record.
     pub parked: HashMap<u32, u64>,
@@ -34,22 +34,26 @@ struct Seen {
     records: bool,
     /// In how many looks. One may catch a program that has yet to load the library.
     looks: u32,
+    /// The most threads that a look has found.
+    threads: Option<u64>,
 }
 
 pub struct Observer {
     proc: Proc,
     scope: Scope,
+    /// The scope as we see it, if the program has other ids in a container.
+    from_outside: Option<Scope>,
     segment: i32,
     /// When the process of the scope began, which tells it from a later one with its id.
     root_began: Option<u64>,
     seen: BTreeMap<u32, Seen>,
     /// The processes of the last look, and their CPU time then and at the start of the window.
     alive: BTreeSet<u32>,
+    processes: Vec<u32>,
     cpu_ns: u64,
     cpu_at_start: u64,
     last_look: Instant,
     rest: Duration,
-    other_futex_ns: Option<u64>,
     /// The waits that are parking, by thread and start, with the time up to which they are counted.
     parking: HashMap<(u32, u64), u64>,
     parked: HashMap<u32, u64>,
@@ -58,27 +62,33 @@ pub struct Observer {
 
 impl Observer {
     pub fn new(mut scope: Scope, segment: i32) -> Observer {
-        let (mut proc, mut root_began) = (Proc::ours(), None);
+        let (mut proc, mut root_began, ours) = (Proc::ours(), None, scope.clone());
         if let Scope::Process(pid) = &mut scope {
             (proc, *pid) = Proc::seen_by(*pid);
             root_began = proc.stat(*pid).map(|stat| stat.program.0);
         }
         Observer {
+            from_outside: (proc != Proc::ours()).then_some(ours),
             proc,
             scope,
             segment,
             root_began,
             seen: BTreeMap::new(),
             alive: BTreeSet::new(),
+            processes: Vec::new(),
             cpu_ns: 0,
             cpu_at_start: 0,
             last_look: Instant::now(),
             rest: Duration::ZERO,
-            other_futex_ns: Some(0),
             parking: HashMap::new(),
             parked: HashMap::new(),
             window_start: now(),
         }
+    }
+
+    /// The processes of the last look, by the ids that we know them by.
+    pub fn processes(&self) -> &[u32] {
+        &self.processes
     }
 
     pub fn has_ended(&self) -> bool {
@@ -90,10 +100,6 @@ impl Observer {
     }
 
     pub fn look(&mut self, region: &Region) {
-        // A thread that waits very often asks for few of its holders' stacks itself.
-        for (pid, thread) in region.living() {
-            thread.wait().inspect(|wait| region.wanted(pid, wait.address).set(wait.address));
-        }
         if self.last_look.elapsed() >= self.rest {
             let before = own_cpu_time();
             self.survey(region);
@@ -105,12 +111,14 @@ impl Observer {
     pub fn finish(&mut self, region: &Region) -> Findings {
         self.survey(region);
         let unmeasured = self.seen.iter().filter(|(pid, seen)| {
-            !seen.records && seen.looks > 1 && !region.has_started(**pid, &seen.stat.name)
+            !seen.records && seen.looks > 1 && !has_started(region, &seen.stat)
+                || region.has_left(**pid)
         });
-        let describe = |(&pid, Seen { stat, .. }): (&u32, &Seen)| Unmeasured {
+        let describe = |(&pid, Seen { stat, threads, .. }): (&u32, &Seen)| Unmeasured {
             name: stat.name(),
             pid,
             cpu_ns: stat.cpu_ns,
+            threads: *threads,
         };
         let unmeasured = unmeasured.map(describe).collect();
         self.seen.retain(|pid, _| self.alive.contains(pid));
@@ -118,7 +126,6 @@ impl Observer {
         let before = mem::replace(&mut self.cpu_at_start, self.cpu_ns);
         Findings {
             cpu_ns: self.cpu_ns.saturating_sub(before),
-            other_futex_ns: self.other_futex_ns.replace(0),
             unmeasured,
             parked: mem::take(&mut self.parked),
         }
@@ -127,19 +134,22 @@ impl Observer {
     /// A process that ended before any look can be judged by its name only. It may have changed
     /// that, so one that has used a lock gets the benefit of the doubt.
     pub fn note_end(&mut self, region: &Region, pid: u32) {
-        let Some(stat) = self.proc.stat(pid) else { return };
+        let Some(mut stat) = self.proc.stat(pid) else { return };
         let known = self.seen.get(&pid).filter(|seen| seen.stat.name == stat.name);
+        // One that has ended has no stack to show.
+        stat.program = known.map_or(stat.program, |seen| seen.stat.program);
         let records = stat.only_forked
-            || region.has_started(pid, &stat.name)
+            || has_started(region, &stat)
             || known.map_or_else(|| region.has_locked(pid), |seen| seen.records);
+        let threads = known.and_then(|seen| seen.threads);
         if !matches!(&self.scope, Scope::Children(bystanders) if bystanders.contains(&pid)) {
-            self.seen.insert(pid, Seen { stat, records, looks: 2 });
+            self.seen.insert(pid, Seen { stat, records, looks: 2, threads });
         }
         region.retire_processes(now(), |process| process == pid);
     }
 
     fn survey(&mut self, region: &Region) {
-        let elapsed = mem::replace(&mut self.last_look, Instant::now()).elapsed().as_nanos() as u64;
+        self.last_look = Instant::now();
         let mut ended = HashMap::new();
         region.retire_processes(now(), |pid| {
             *ended.entry(pid).or_insert_with(|| self.proc.has_ended(pid))
@@ -166,52 +176,39 @@ impl Observer {
             self.cpu_ns = total([self.cpu_ns, stat.cpu_ns, stat.children_cpu_ns]);
             let threads = self.proc.threads(pid);
             pending.extend(threads.iter().flat_map(|&thread| self.proc.children(pid, thread)));
-            if self.note_program(region, pid, stat) {
-                self.sample_futexes(pid, &threads, &slots, elapsed);
-            }
+            self.note_program(region, pid, stat, threads.len() as u64);
         }
-        self.seen.retain(|pid, seen| !seen.records || self.alive.contains(pid));
+        self.seen.retain(|&pid, seen| {
+            !seen.records || self.alive.contains(&pid) || region.has_left(pid)
+        });
+        let alive = || self.alive.iter().copied().collect();
+        self.processes = self.from_outside.as_ref().map_or_else(alive, Scope::processes);
         self.sample_parking(region, &slots);
     }
 
-    /// Says whether the process records in our segment.
-    fn note_program(&mut self, region: &Region, pid: u32, stat: Stat) -> bool {
+    /// Finds out whether the process records in our segment.
+    fn note_program(&mut self, region: &Region, pid: u32, mut stat: Stat, threads: u64) {
         // A process on its way out has no memory to show.
         let is_same = |seen: &&Seen| {
             seen.stat.program == stat.program || stat.program.1 == 0 && seen.stat.name == stat.name
         };
-        let (records, looks) =
-            self.seen.get(&pid).filter(is_same).map_or((false, 0), |it| (it.records, it.looks));
+        let known = self.seen.get(&pid).filter(is_same);
+        stat.program = known.map_or(stat.program, |seen| seen.stat.program);
+        let (records, looks) = known.map_or((false, 0), |it| (it.records, it.looks));
+        let threads = known.and_then(|it| it.threads).max(Some(threads));
         if looks == 0 && self.root_began.is_some() && self.proc.is_sandboxed(pid) {
             region.header.sandboxed.set(1);
         }
         let records = records
-            || match self.proc.read(pid, "maps").ok().filter(|maps| !maps.is_empty()) {
-                Some(maps) => segment::segments(&String::from_utf8_lossy(&maps))
-                    .any(|(id, _)| id == self.segment),
+            || match self.proc.mappings(pid).ok().filter(|maps| !maps.is_empty()) {
+                Some(maps) => maps.iter().any(|it| it.private_segment() == Some(self.segment)),
                 None => {
                     stat.only_forked
-                        || region.has_started(pid, &stat.name)
+                        || has_started(region, &stat)
                         || looks == 0 && region.has_locked(pid)
                 }
             };
-        self.seen.insert(pid, Seen { stat, records, looks: looks + 1 });
-        records
-    }
-
-    fn sample_futexes(&mut self, pid: u32, threads: &[u32], slots: &Slots<'_>, elapsed: u64) {
-        for &thread in threads {
-            let is_ours = || slots.get(&(pid, thread)).is_some_and(|slot| slot.wait().is_some());
-            match (!is_ours()).then(|| self.proc.doing(pid, thread)) {
-                // `pthread_join` sleeps on the id of the thread.
-                Some(Doing::Futex { value, shared: true }) if threads.contains(&value) => {}
-                Some(Doing::Futex { .. }) if !is_ours() => {
-                    self.other_futex_ns = self.other_futex_ns.map(|time| time + elapsed);
-                }
-                Some(Doing::Unknown) => self.other_futex_ns = None,
-                _ => {}
-            }
-        }
+        self.seen.insert(pid, Seen { stat, records, looks: looks + 1, threads });
     }
 
     /// Some programs stop an idle thread by holding a mutex that it alone wants. The holder then
@@ -230,7 +227,9 @@ impl Observer {
                 && region.header.nanos(wait.since, now) > PARKED_AFTER
             {
                 let key = (slot.id.load(Relaxed), wait.since);
-                by_holder.entry((pid, slot.holder.load(Relaxed))).or_default().push((key, wait));
+                let has_let_go = region.released(pid, wait.address).get() > wait.since;
+                let holder = if has_let_go { 0 } else { slot.holder.load(Relaxed) };
+                by_holder.entry((pid, holder)).or_default().push((key, wait));
             }
         }
         let earlier = mem::take(&mut self.parking);
@@ -262,6 +261,10 @@ impl Observer {
             }
         }
     }
+}
+
+fn has_started(region: &Region, stat: &Stat) -> bool {
+    region.has_started(stat.id, &stat.name, stat.program.1)
 }
 
 /// The slots in use, by process and thread.

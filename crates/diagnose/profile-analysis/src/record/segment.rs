@@ -4,14 +4,15 @@
 //! a segment be attached by its id, which `/proc/PID/maps` shows. So it needs no directory and no
 //! descriptor, is open to its user and root only, and leaves nothing behind.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
-use std::{io, mem, ptr, thread};
+use std::{io, mem, process, ptr, thread};
 
 use anyhow::{Context, Result, bail, ensure};
 pub use locks_blocking::internal::rough_now as now;
-use locks_profile_layout::{Count, MAGIC, Region};
+use locks_process::{Mapping, Proc};
+use locks_profile_layout::{Count, MAGIC, ROOMY, Region};
 
 const SIZE: usize = size_of::<Region>();
 
@@ -28,6 +29,12 @@ fn checked(result: i32) -> io::Result<i32> {
 impl Segment {
     /// A new one, for programs that are yet to start.
     pub fn create(walk_stacks: bool) -> io::Result<Segment> {
+        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+        // SAFETY: the call only fills in `limit`.
+        unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) };
+        if limit.rlim_cur < ROOMY {
+            return Err(io::Error::other("`ulimit -v` allows under 4 GiB of address space"));
+        }
         let flags = libc::IPC_CREAT | libc::SHM_NORESERVE | 0o600;
         // SAFETY: the calls take integers, and removal takes no status.
         let segment = unsafe {
@@ -44,32 +51,27 @@ impl Segment {
         Ok(segment)
     }
 
-    /// The one that a running process records in. This thread joins that process's IPC namespace.
-    pub fn of_process(pid: u32) -> Result<Segment> {
+    /// The one that a running process records in, if any. This thread joins that process's IPC
+    /// namespace.
+    pub fn of_process(pid: u32) -> Result<Option<Segment>> {
         const DENIED: &str =
             "only its user or root may (and only root, once it has changed its user)";
-        let maps = match fs::read(format!("/proc/{pid}/maps")) {
+        let proc = Proc::ours();
+        let mappings = match proc.mappings(pid) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 bail!("there is no such process")
             }
             Err(error) if error.kind() == io::ErrorKind::PermissionDenied => bail!(DENIED),
-            maps => maps?,
+            mappings => mappings?,
         };
-        ensure!(!maps.is_empty(), "it has ended, or is a part of the kernel");
-        let maps = String::from_utf8_lossy(&maps);
-        let Some((id, _)) = segments(&maps).find(|&(_, size)| size.abs_diff(SIZE) < 1 << 16) else {
-            ensure!(
-                !maps.contains("liblocks_profile.so"),
-                "it has the profiler loaded, but no recording that this version of `locks` can read"
-            );
-            bail!("it is not ready to record; start it with `locks run --profile`");
-        };
-        let namespace = format!("/proc/{pid}/ns/ipc");
-        if fs::read_link(&namespace).ok() != fs::read_link("/proc/thread-self/ns/ipc").ok() {
+        let mut of_our_size =
+            mappings.iter().filter(|it| it.size().abs_diff(SIZE as u64) < 1 << 16);
+        let Some(id) = of_our_size.find_map(Mapping::private_segment) else { return Ok(None) };
+        if proc.namespace(pid, "ipc") != proc.namespace(process::id(), "ipc") {
             // SAFETY: the descriptor is open for the length of the call.
             let enter =
                 |file: File| checked(unsafe { libc::setns(file.as_raw_fd(), libc::CLONE_NEWIPC) });
-            File::open(namespace)
+            File::open(proc.path(pid, "ns/ipc"))
                 .and_then(enter)
                 .context("it is in a container that we may not enter")?;
         }
@@ -82,7 +84,7 @@ impl Segment {
         if header.scale.get() == 0 {
             header.scale.set(clock_scale());
         }
-        Ok(segment)
+        Ok(Some(segment))
     }
 
     fn attach(id: i32) -> io::Result<Segment> {
@@ -111,6 +113,11 @@ impl Segment {
         String::from_utf8_lossy(&name.collect::<Vec<_>>()).into()
     }
 
+    /// Whether no process has left any kind of object to glibc.
+    pub fn has_every_family(&self) -> bool {
+        self.region().header.left_out.get() == 0
+    }
+
     pub(super) fn region(&self) -> &Region {
         // SAFETY: the mapping has a region's size until the drop, and any bytes are a valid region.
         unsafe { &*self.start }
@@ -122,16 +129,6 @@ impl Drop for Segment {
         // SAFETY: no reference into the mapping outlives `self`.
         unsafe { libc::shmdt(self.start.cast()) };
     }
-}
-
-/// The id and the size of each private segment in a list of mappings.
-pub(super) fn segments(maps: &str) -> impl Iterator<Item = (i32, usize)> {
-    maps.lines().filter(|line| line.ends_with(" /SYSV00000000 (deleted)")).filter_map(|line| {
-        let mut fields = line.split(' ');
-        let (start, end) = fields.next()?.split_once('-')?;
-        let [start, end] = [start, end].map(|hex| usize::from_str_radix(hex, 16).ok());
-        Some((fields.nth(3)?.parse().ok()?, end?.checked_sub(start?)?))
-    })
 }
 
 /// Nanoseconds in 2³² units of the rough clock, to about a part in ten thousand.

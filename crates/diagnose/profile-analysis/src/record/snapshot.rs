@@ -29,8 +29,8 @@ macro_rules! counts {
 }
 
 counts! {
-    sums: acquisitions reads wait_time failed_waits cond_waits cond_time hand_offs delay
-        hold_samples hold_weights hold_time hold_preemption;
+    sums: acquisitions reads wait_time failed_waits failed_time cond_waits cond_time hand_offs delay
+        hold_samples hold_weights hold_time hold_preemption behind_long behind_doubtful;
     peaks: longest_wait longest_delay longest_hold
 }
 
@@ -46,6 +46,8 @@ impl Counts {
             hold_weights: record.holds.weights.get(),
             hold_time: record.holds.weighted_time.get(),
             hold_preemption: record.holds.weighted_preemption.get(),
+            behind_long: record.holds.behind_long.get(),
+            behind_doubtful: record.holds.behind_doubtful.get(),
             longest_hold: record.holds.longest.get(),
             ..Counts::default()
         };
@@ -59,6 +61,7 @@ impl Counts {
         add(&mut self.reads, &tally.reads);
         add(&mut self.wait_time, &tally.wait_time);
         add(&mut self.failed_waits, &tally.failed_waits);
+        add(&mut self.failed_time, &tally.failed_time);
         self.histogram.iter_mut().zip(&tally.histogram).for_each(|(sum, part)| add(sum, part));
         self.longest_wait = self.longest_wait.max(tally.longest_wait.get());
     }

@@ -79,9 +79,9 @@ fn locks(profile: &Profile) -> String {
         [
             cell(lock.wait_ns, lock.waited()),
             cell(lock.wait_ns, percent(lock.wait_ns, profile.wait_ns)),
-            figure(lock.acquisitions, count),
-            figure(lock.contended, count),
-            figure(lock.longest_wait_ns, time),
+            cell(lock.acquisitions, lock.exact(lock.acquisitions)),
+            cell(lock.contended, lock.exact(lock.contended)),
+            cell(lock.longest_wait_ns, lock.longest()),
             cell(lock.hold.map_or(0, |hold| hold.mean_ns), lock.mean_hold()),
             figure(lock.cond_wait_ns, time),
         ]
@@ -92,10 +92,10 @@ fn signals(profile: &Profile) -> String {
     let titles = ["Delay", "Hand-offs", "Mean delay", "Longest delay", "Waited"];
     table(profile, "Hand-offs", &profile.signals, titles, |signal| {
         [
-            figure(signal.delay_ns, time),
-            figure(signal.hand_offs, count),
-            figure(signal.mean_delay_ns(), time),
-            figure(signal.longest_delay_ns, time),
+            cell(signal.delay_ns, signal.timed(signal.delay_ns)),
+            cell(signal.hand_offs, signal.exact(signal.hand_offs)),
+            cell(signal.mean_delay_ns(), signal.timed(signal.mean_delay_ns())),
+            cell(signal.longest_delay_ns, signal.timed(signal.longest_delay_ns)),
             figure(signal.wait_ns, time),
         ]
     })
@@ -207,7 +207,7 @@ fn holders(profile: &Profile) -> String {
     if profile.wait_ns == 0 || profile.mutexes.iter().all(|lock| lock.holders.is_empty()) {
         return String::new();
     }
-    let hint = "The same time, by the stack that released the lock while others waited.";
+    let hint = "The same time, by the stack that held the lock meanwhile.";
     flame_graph(profile, "Who made them wait", hint, |lock| &lock.holders)
 }
 

@@ -3,7 +3,7 @@
 use locks_text::{printable, row, table};
 
 use crate::names::past_wrappers;
-use crate::saved::{Lock, Profile, Stack, total};
+use crate::saved::{Kind, Lock, Profile, Stack, total};
 use crate::words::{count, counted, percent, time};
 
 const BAR: f64 = 30.0;
@@ -43,6 +43,14 @@ pub fn render(profile: &Profile, top: usize) -> String {
             lines.extend(details.concat().iter().map(|line| format!("   {line}")));
         }
     }
+    // These may be locks too, and their stacks tell.
+    let unclear =
+        profile.signals.iter().filter(|it| it.id.kind == Kind::Futex && !it.stacks.is_empty());
+    for futex in unclear.take(top).filter(|_| profile.other_futex_ns != Some(0)) {
+        lines.extend([String::new(), futex.label()]);
+        let details = [facts(profile, futex), stacks(profile, futex, top)];
+        lines.extend(details.concat().iter().map(|line| format!("   {line}")));
+    }
     lines.iter().map(|line| printable(line.trim_end_matches(' ')) + "\n").collect()
 }
 
@@ -68,9 +76,9 @@ pub fn locks(profile: &Profile, top: usize) -> Vec<String> {
         vec![
             lock.waited(),
             percent(lock.wait_ns, profile.wait_ns),
-            count(lock.acquisitions),
-            count(lock.contended),
-            time(lock.longest_wait_ns),
+            lock.exact(lock.acquisitions),
+            lock.exact(lock.contended),
+            lock.longest(),
             lock.mean_hold(),
         ]
     })
@@ -82,10 +90,10 @@ pub fn signals(profile: &Profile, top: usize) -> Vec<String> {
         ["#", "delay", "hand-offs", "mean delay", "longest", "waited", "handed over through"];
     ranking(heads, &profile.signals, top, |signal| {
         vec![
-            time(signal.delay_ns),
-            count(signal.hand_offs),
-            time(signal.mean_delay_ns()),
-            time(signal.longest_delay_ns),
+            signal.timed(signal.delay_ns),
+            signal.exact(signal.hand_offs),
+            signal.timed(signal.mean_delay_ns()),
+            signal.timed(signal.longest_delay_ns),
             time(signal.wait_ns),
         ]
     })
@@ -104,6 +112,9 @@ pub fn facts(profile: &Profile, lock: &Lock) -> Vec<String> {
 }
 
 fn histogram(lock: &Lock) -> Vec<String> {
+    if lock.histogram.is_empty() {
+        return Vec::new();
+    }
     let most = lock.histogram.iter().map(|bucket| bucket.waits).max().unwrap_or(0).max(1);
     let mut rows = vec![row(["wait", "count"])];
     rows.extend(lock.histogram.iter().map(|bucket| {

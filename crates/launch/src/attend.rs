@@ -4,14 +4,13 @@ use std::collections::BTreeSet;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{self, Command, ExitCode, ExitStatus};
 use std::time::{Duration, Instant};
-use std::{fs, mem, ptr};
+use std::{mem, ptr};
 
 use libc::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, c_int, sigset_t};
-use locks_launch::supervise::cpu_time;
-use locks_launch::{CannotRun, Program, inherited};
-use locks_profile_analysis::Recorder;
+use locks_process::{Proc, Stat};
 
-use crate::output::tell;
+use crate::supervise::cpu_time;
+use crate::{CannotRun, Program, inherited};
 
 /// What servers are stopped and steered with.
 const PASSED_ON: [c_int; 8] =
@@ -20,8 +19,21 @@ const PASSED_ON: [c_int; 8] =
 /// How long children may outlive the program before we mention them, or after a signal give up.
 const GRACE: Duration = Duration::from_secs(1);
 
+/// What is done while the program runs.
+pub trait Attendant {
+    /// The most time between two looks. It must be under a second.
+    const INTERVAL: Duration;
+    /// Takes a look at the program.
+    fn look(&mut self);
+    /// A child of ours has ended, and is about to be reaped.
+    fn note_end(&mut self, pid: u32);
+    /// The program has ended, and the run goes on for its children.
+    fn note_survivors(&mut self);
+}
+
 /// A run that is over.
 pub struct Run {
+    /// How the program ended.
     pub status: ExitStatus,
     /// The CPU time of the processes that have ended.
     pub cpu: Duration,
@@ -31,10 +43,10 @@ pub struct Run {
 
 /// Runs `command` to its end, and with `await_children` to the end of all that it started. The
 /// `bystanders` are the [`children`] that we had before.
-pub fn run(
+pub fn run<A: Attendant>(
     program: &Program,
     mut command: Command,
-    recorder: &mut Recorder,
+    attendant: &mut A,
     bystanders: &BTreeSet<u32>,
     await_children: bool,
 ) -> Result<Run, CannotRun> {
@@ -47,39 +59,39 @@ pub fn run(
 
     let mut interrupted = false;
     let status = loop {
-        if let Some((signal, pass_on)) = next_signal(&signals) {
+        if let Some((signal, pass_on)) = next_signal(&signals, A::INTERVAL) {
             interrupted |= matches!(signal, SIGINT | SIGTERM | SIGQUIT);
             if pass_on {
                 // SAFETY: the call takes integers, and the child is not reaped, so the id is its own.
                 unsafe { libc::kill(program.cast_signed(), signal) };
             }
         }
-        if let Some((_, status)) = reap(recorder).find(|&(child, _)| child == program) {
+        if let Some((_, status)) = reap(attendant).find(|&(child, _)| child == program) {
             break status;
         }
-        recorder.look();
+        attendant.look();
     };
 
     let (end, mut mentioned) = (Instant::now(), false);
-    let survive = |recorder: &mut Recorder| {
-        reap(recorder).for_each(drop);
+    let survive = |attendant: &mut A| {
+        reap(attendant).for_each(drop);
         !children().is_subset(bystanders)
     };
-    let mut survivors = survive(recorder);
+    let mut survivors = survive(attendant);
     while survivors && await_children {
         if end.elapsed() >= GRACE {
             if interrupted {
                 break;
             } else if !mem::replace(&mut mentioned, true) {
-                tell("the program has ended; waiting for its children (Ctrl-C reports at once)");
+                attendant.note_survivors();
             }
         }
-        match next_signal(&signals) {
+        match next_signal(&signals, A::INTERVAL) {
             Some((SIGINT | SIGTERM | SIGHUP | SIGQUIT, _)) => break,
-            Some((SIGCHLD, _)) => survivors = survive(recorder),
+            Some((SIGCHLD, _)) => survivors = survive(attendant),
             _ => {}
         }
-        recorder.look();
+        attendant.look();
     }
     let cpu = cpu_time(libc::RUSAGE_CHILDREN).saturating_sub(cpu_before);
     Ok(Run { status, cpu, survivors })
@@ -108,9 +120,9 @@ fn block_signals(command: &mut Command) -> sigset_t {
     }
 }
 
-/// Waits until the recorder's next look for a signal, and tells whether the program has yet to get it.
-fn next_signal(signals: &sigset_t) -> Option<(c_int, bool)> {
-    let limit = libc::timespec { tv_sec: 0, tv_nsec: Recorder::INTERVAL.subsec_nanos().into() };
+/// Waits `interval` at most for a signal, and tells whether the program has yet to get it.
+fn next_signal(signals: &sigset_t, interval: Duration) -> Option<(c_int, bool)> {
+    let limit = libc::timespec { tv_sec: 0, tv_nsec: interval.subsec_nanos().into() };
     // SAFETY: zeros are a valid `siginfo_t`, which the call only fills in.
     let (signal, info) = unsafe {
         let mut info = mem::zeroed();
@@ -122,10 +134,10 @@ fn next_signal(signals: &sigset_t) -> Option<(c_int, bool)> {
 }
 
 /// Reaps the children that have ended, as it is iterated.
-fn reap(recorder: &mut Recorder) -> impl Iterator<Item = (u32, ExitStatus)> {
+fn reap(attendant: &mut impl Attendant) -> impl Iterator<Item = (u32, ExitStatus)> {
     std::iter::from_fn(|| {
         let child = peek().filter(|&child| child != 0)?;
-        recorder.note_end(child);
+        attendant.note_end(child);
         let mut status = 0;
         // SAFETY: the pointer is valid.
         let reaped = unsafe { libc::waitpid(child.cast_signed(), &mut status, 0) };
@@ -143,22 +155,14 @@ fn peek() -> Option<u32> {
     }
 }
 
-/// The fields of `/proc/PID/stat` that follow the name. There is at least one.
-fn stat(process: u32) -> Option<Vec<String>> {
-    let line = fs::read(format!("/proc/{process}/stat")).ok()?;
-    Some(String::from_utf8_lossy(&line).rsplit_once(") ")?.1.split(' ').map(String::from).collect())
-}
-
 /// Our children. A shell that became us may have left some, such as the reader of our stderr.
 pub fn children() -> BTreeSet<u32> {
-    const PARENT: usize = 1;
-    if peek().is_none() {
-        return BTreeSet::new();
-    }
-    let us = process::id().to_string();
-    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
-    let processes = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
-    processes.filter(|&id| stat(id).is_some_and(|fields| fields.get(PARENT) == Some(&us))).collect()
+    processes().into_iter().filter(|it| it.parent == process::id()).map(|it| it.id).collect()
+}
+
+/// Every process of the system, unless we have no child at all.
+pub(crate) fn processes() -> Vec<Stat> {
+    peek().map_or_else(Vec::new, |_| Proc::ours().processes())
 }
 
 /// Ends as the program did. If a signal killed it, this dies of the same one.
