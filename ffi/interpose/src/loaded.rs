@@ -8,7 +8,7 @@ use std::ffi::{CStr, c_char, c_void};
 use std::ops::Range;
 use std::{iter, ptr};
 
-use libc::Elf64_Sym;
+use libc::{Elf64_Rela, Elf64_Sym};
 
 use crate::program;
 
@@ -23,12 +23,17 @@ pub struct LinkMap {
 }
 
 const DT_NULL: usize = 0;
+const DT_PLTRELSZ: usize = 2;
 const DT_HASH: usize = 4;
 const DT_STRTAB: usize = 5;
 pub(crate) const DT_SYMTAB: usize = 6;
+const DT_RELA: usize = 7;
+const DT_RELASZ: usize = 8;
 const DT_SONAME: usize = 14;
+const DT_JMPREL: usize = 23;
 const DT_GNU_HASH: usize = 0x6fff_fef5;
 const DT_VERSYM: usize = 0x6fff_fff0;
+const DT_RELACOUNT: usize = 0x6fff_fff9;
 const STT_GNU_IFUNC: u8 = 10;
 /// Marks a version of a symbol that only older programs bind to.
 const OLD_VERSION: u16 = 0x8000;
@@ -173,12 +178,19 @@ impl Object {
         self.definitions(name.as_ref()).next().is_some()
     }
 
-    /// Whether it refers to another object's `name`.
+    /// Whether it has the loader bind a reference to `name`.
     pub fn imports(self, name: &str) -> bool {
-        let unhashed = if self.gnu_hash.is_null() { 0 } else { self.hash_word(1) };
-        (0..unhashed).chain(self.candidates(name.as_bytes())).any(|index| {
-            // SAFETY: the index is from the hash table.
-            let symbol = unsafe { self.symbol(index) };
+        let table = |tag, size, first| {
+            let (start, bytes) =
+                (self.table(tag).cast::<Elf64_Rela>(), self.value(size).unwrap_or(0));
+            // SAFETY: the table has that size.
+            (first..bytes / size_of::<Elf64_Rela>()).map(move |i| unsafe { *start.add(i) })
+        };
+        // The relocations that name no symbol come first, and are counted.
+        let data = table(DT_RELA, DT_RELASZ, self.value(DT_RELACOUNT).unwrap_or(0));
+        table(DT_JMPREL, DT_PLTRELSZ, 0).chain(data).any(|relocation| {
+            // SAFETY: the index is from a relocation.
+            let symbol = unsafe { self.symbol((relocation.r_info >> 32) as usize) };
             symbol.st_shndx == 0 && self.string_is(symbol.st_name as usize, name.as_bytes())
         })
     }

@@ -38,10 +38,27 @@ impl Write for Stderr {
     }
 }
 
-/// Prints a line. In a program that was started without a stderr, descriptor 2 is the first file
-/// that it opens. So the library is linked to run its constructor before any other.
+/// Prints a line from the constructor, unless that might put it into a file of the program's own.
+///
+/// In a program that was started without a stderr, descriptor 2 is the first file that it opens. So
+/// the library is linked to run its constructor before any other, even the one that sets `environ`.
+/// Only one library can have that place, and before glibc 2.34 it is libpthread.
 #[cold]
 pub fn tell(message: fmt::Arguments<'_>) {
+    unsafe extern "C" {
+        static environ: *const *const u8;
+    }
+    // SAFETY: constructors may read the variable, and the call only asks for a position.
+    let may_be_data = unsafe {
+        !environ.is_null()
+            && system_call(libc::SYS_lseek, [STDERR, 0, libc::SEEK_CUR as usize]).is_ok()
+    };
+    if !may_be_data {
+        print(message);
+    }
+}
+
+fn print(message: fmt::Arguments<'_>) {
     let mut stderr = Stderr { buffer: [0; _], length: 0 };
     let _ = writeln!(stderr, "locks: {message}");
     stderr.flush();
@@ -50,7 +67,7 @@ pub fn tell(message: fmt::Arguments<'_>) {
 /// Ends the process, with this reason.
 #[cold]
 pub fn fatal(message: fmt::Arguments<'_>) -> ! {
-    tell(message);
+    print(message);
     // SAFETY: it has no precondition.
     unsafe { libc::_exit(STATUS) }
 }
