@@ -14,7 +14,7 @@
 #define WHEN(value, action) BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, value, 0, 1), ANSWER(action)
 #define ALLOW(name) WHEN(SYS_##name, SECCOMP_RET_ALLOW)
 /* What a case itself needs, to pause and to fail with a message. */
-#define ALLOW_CHECKS ALLOW(write), ALLOW(exit_group), ALLOW(rt_sigreturn), ALLOW(clock_nanosleep)
+#define ALLOW_CHECKS ALLOW(write), ALLOW(exit_group), ALLOW(rt_sigreturn), ALLOW(clock_nanosleep), ALLOW(nanosleep)
 
 static inline void forbidden_(int sig, siginfo_t *info, void *context) {
   (void)sig, (void)context;

@@ -91,6 +91,8 @@ const ALONE: &[&str] = &[
 const SLOW: &str = "rwlock-readers-stop-at-their-limit";
 /// These judge speed, memory or who sleeps, which an emulator and its own locks distort.
 const NOT_EMULATED: &[&str] = &[
+    "child-hands-work-over-",
+    "child-starts-in-a-sandbox-",
     "futex-wait-in-a-sandbox-",
     "futex-wait-is-interrupted-",
     "mutex-works-when-the-address-space-",
@@ -102,19 +104,21 @@ const NOT_EMULATED: &[&str] = &[
     "rwlock-kinds-",
     "rwlock-million-",
     "rwlock-writer-does-not-starve-",
-    "sem-wait-amid-",
-    "sem-wait-is-interrupted-",
+    "sandbox-that-allows-only-",
+    "sandbox-without-",
     "siglongjmp-",
     "slowest-thread-",
     "spinlock-with-more-threads-",
+    "standing-aside-",
+    "starts-beside-a-vdso-",
     "suspended-thread-",
     "threads-suspended-at-random-",
-    "timer-slack-",
     "trylock-and-unlock-",
     "trylock-is-atomic-",
     "unlock-after-cache-misses-",
     "waiter-stopped-or-gone-",
     "waiter-suspended-early-",
+    "waits-end-though-the-counter-",
 ];
 
 /// A lock under the preload, or `None` for plain glibc.
@@ -207,7 +211,10 @@ fn run_alone(program: &Path, lock: Lock) -> Result<(), Outcome> {
 fn run_aside(program: &Path, lock: Lock) -> Result<(), Outcome> {
     let outcome = run(&mut under(lock, program), LIMIT);
     let notices = outcome.stderr.matches("the preload stands aside").count();
-    let passed = outcome.code() == Some(0) && notices == usize::from(lock.is_some());
+    // Before glibc 2.34 it writes nothing to a file, which might be the program's own.
+    let is_told =
+        lock.is_some() && env::var("LOCKS_TEST_GLIBC").ok().is_none_or(|it| &*it >= "2.34");
+    let passed = outcome.code() == Some(0) && notices == usize::from(is_told);
     if passed { Ok(()) } else { Err(outcome) }
 }
 

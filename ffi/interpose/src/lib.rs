@@ -11,6 +11,7 @@ mod aside;
 pub mod bypass;
 mod call;
 mod children;
+mod clock_forms;
 pub mod exec;
 mod family;
 pub mod handlers;

@@ -6,9 +6,8 @@ use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr};
 
-use crate::loaded::{self, Object};
 use crate::types::*;
-use crate::{Function, fatal};
+use crate::{Function, clock_forms, fatal, loaded};
 
 /// The next definition of a function. It is found at its first use, even in a signal handler.
 ///
@@ -63,20 +62,24 @@ impl Next {
     #[inline(never)]
     fn look_up(&self) -> *mut c_void {
         let name = &self.name[..self.length.into()];
-        let (object, address) = find(name)
+        let (is_wrapped, address) = find(name)
             .or_else(|| load_libpthread().and_then(|()| find(name)))
+            .or_else(|| Some((false, clock_forms::substitute(name)?)))
             .unwrap_or_else(|| fatal(format_args!("the C library has no {}", name.escape_ascii())));
         // Helgrind and DRD would report a store as a race with other threads' loads, but not a swap.
-        self.is_wrapped.swap(!object.is_glibc(), Relaxed);
+        self.is_wrapped.swap(is_wrapped, Relaxed);
         self.address.swap(address, Release);
         address
     }
 }
 
-fn find(name: &[u8]) -> Option<(Object, *mut c_void)> {
+/// Whether the next definition is not glibc's, and its address.
+fn find(name: &[u8]) -> Option<(bool, *mut c_void)> {
     // A wrapper that comes before us has had the call already.
     let onward = loaded::all_objects().skip_while(|it| !it.is_ours() && !it.is_glibc());
-    onward.filter(|it| !it.is_ours()).find_map(|object| Some((object, object.function(name)?)))
+    onward
+        .filter(|it| !it.is_ours())
+        .find_map(|object| Some((!object.is_glibc(), object.function(name)?)))
 }
 
 /// Before glibc 2.34, a program without libpthread may test whether one of its functions is there,
