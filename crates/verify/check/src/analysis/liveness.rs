@@ -64,7 +64,11 @@ impl Space {
             )
             .map(|lasso| (trying(lasso.walk.end()), lasso, "enters", "lock"));
         let (stuck, lasso, goal, place) = in_lock.or_else(|| {
-            let stays = |from, edge: Edge| leaving(from) & !leaving(edge.to) == 0;
+            // An `unlock` of one step is over without ever being under way.
+            let stays = |from, edge: Edge| {
+                let [before, after] = [from, edge.to].map(|state| self.phases(state));
+                leaving(from) & !leaving(edge.to) | before.active & !after.active == 0
+            };
             let lasso =
                 starves.then(|| self.run_that_pays(&debts, |it| leaving(it) != 0, stays))??;
             Some((leaving(lasso.walk.end()), lasso, "finishes a passage", "unlock"))

@@ -123,3 +123,10 @@ fn safety_is_told_before_the_rest_and_only_if_it_is_proved() {
     assert_eq!(told("filter", usize::MAX), Some((Some(true), None)));
     assert_eq!((told("filter", 100), told("peterson-one-last", usize::MAX)), (None, None));
 }
+
+#[test]
+fn an_unlock_of_one_step_counts_as_finished() {
+    let text =
+        "shared l\nlock: await test_and_set(l) == 0\nunlock:\n  l = 0\n  if me == 0: await l == 2";
+    assert_eq!(check(text, Check::new(2)).deadlock_free_if_all_try, Some(true));
+}
