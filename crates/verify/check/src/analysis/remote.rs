@@ -64,6 +64,42 @@ fn is_spurious(step: &Step) -> bool {
     !step.forced && matches!(step.events.first(), Some(Event::Wake { .. } | Event::Slept(_)))
 }
 
+/// A state, and the number of what a cache holds in it.
+struct Pair {
+    state: u32,
+    cache: u32,
+    /// The pair of the same state that was found before it.
+    earlier: u32,
+}
+
+/// Numbers pairs. A state has few, and a list of them is quicker than a table of all.
+struct Pairs {
+    all: Vec<Pair>,
+    /// By state, its latest pair.
+    latest: Vec<u32>,
+}
+
+impl Pairs {
+    fn new(states: usize) -> Pairs {
+        Pairs { all: Vec::new(), latest: vec![u32::MAX; states] }
+    }
+
+    #[inline]
+    fn number(&mut self, state: u32, cache: u32) -> u32 {
+        let latest = &mut self.latest[state as usize];
+        let mut number = *latest;
+        while let Some(pair) = self.all.get(number as usize) {
+            if pair.cache == cache {
+                return number;
+            }
+            number = pair.earlier;
+        }
+        let earlier = std::mem::replace(latest, self.all.len() as u32);
+        self.all.push(Pair { state, cache, earlier });
+        *latest
+    }
+}
+
 impl Shape {
     /// Without caches, every access to a register whose home is elsewhere is remote.
     pub(super) fn remote_dsm(&self, homes: &[Option<usize>]) -> Bound {
@@ -136,14 +172,14 @@ impl Shape {
         room: usize,
     ) -> Option<Bound> {
         let mut caches = IndexSet::<Set, FxBuildHasher>::from_iter([0]);
-        let mut nodes =
-            IndexSet::<(u32, u32), FxBuildHasher>::from_iter((0..self.roots).map(|root| (root, 0)));
+        let mut nodes = Pairs::new(self.len());
+        (0..self.roots).for_each(|root| _ = nodes.number(root, 0));
         let mut product = Graph::new();
-        while let Some(&(state, cache)) = nodes.get_index(product.len() as usize) {
-            if nodes.len() > room {
+        while let Some(&Pair { state, cache: number, .. }) = nodes.all.get(product.len() as usize) {
+            if nodes.all.len() > room {
                 return None;
             }
-            let cache = caches[cache as usize];
+            let cache = caches[number as usize];
             for edge in self.graph.edges(state) {
                 let Traffic { reads, writes, write_count, evicts, is_atomic, spurious: false } =
                     traffic[edge.label as usize]
@@ -151,8 +187,9 @@ impl Shape {
                     continue;
                 };
                 let wanted = wanted[self.local(edge.to, process) as usize];
-                let next = caches.insert_full((cache | reads | writes) & !evicts & wanted).0;
-                let to = nodes.insert_full((edge.to, next as u32)).0 as u32;
+                let next = (cache | reads | writes) & !evicts & wanted;
+                let next = if next == cache { number } else { caches.insert_full(next).0 as u32 };
+                let to = nodes.number(edge.to, next);
                 product.push(Edge {
                     to,
                     label: cost(is_atomic, write_count + (reads & !cache).count_ones()),
@@ -160,7 +197,7 @@ impl Shape {
             }
             product.finish_node();
         }
-        let inside = |node| self.is_active(nodes[node as usize].0, process);
+        let inside = |node| self.is_active(nodes.all[node as usize].state, process);
         Some(product.heaviest(inside, |_, edge| Some(edge.label)))
     }
 
