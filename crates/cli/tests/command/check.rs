@@ -59,7 +59,7 @@ fn the_verdicts_are_those_of_spin() {
 
 #[test]
 fn a_stall_blocks_the_locks_that_wait_for_more_than_the_holder() {
-    let listings = concat!(env!("CARGO_MANIFEST_DIR"), "/../listing/listings");
+    let listings = concat!(env!("CARGO_MANIFEST_DIR"), "/../verify/listing/listings");
     let sandbox = Sandbox::new();
     let stalled = |name: &std::ffi::OsStr| {
         sandbox.locks("check -n2 --stall --no-costs --json").arg(name).done().exits(0, "").json()
@@ -111,16 +111,16 @@ fn a_trace_is_a_shortest_one_in_columns() {
     let expected = "\
 Mutual exclusion fails:
 
-step | process 0             | process 1             | line           | locked
------+-----------------------+-----------------------+----------------+-------
-   1 | calls lock            |                       | attempts.rs:27 | false
-     | reads locked = false  |                       |                |
-   2 |                       | calls lock            | attempts.rs:27 | false
-     |                       | reads locked = false  |                |
-   3 | writes locked := true |                       | attempts.rs:49 | true
-     | ENTERS                |                       |                |
-   4 |                       | writes locked := true | attempts.rs:49 | true
-     |                       | ENTERS                |                |
+step | who  | line                   | what happens          | locked
+-----+------+------------------------+-----------------------+-------
+   1 | P0   |  6  while locked: pass | calls lock            | false
+     |      |                        | reads locked = false  |
+   2 |   P1 |  6  while locked: pass | calls lock            | false
+     |      |                        | reads locked = false  |
+   3 | P0   |  7  locked = true      | writes locked := true | true
+     |      |                        | ENTERS                |
+   4 |   P1 |  7  locked = true      | writes locked := true | true
+     |      |                        | ENTERS                |
 Both processes 0 and 1 are in the critical section.
 
 VIOLATION of mutual exclusion.
@@ -260,7 +260,7 @@ fn a_limit_ends_the_search_as_inconclusive() {
 fn bad_usage_is_explained() {
     check("petersen").exits(2, "did you mean `peterson`");
     check("peterson -n 3").exits(2, "`tournament:peterson` takes more");
-    check("flag-backoff -n 3").exits(2, "takes 2 processes at most");
+    check("flag-backoff -n 3").exits(2, "when process 2 of 3 runs alone");
     check("mcs -n 0").exits(2, "1..=8");
     check("mcs -n 9").exits(2, "1..=8");
     check("mcs --memory arm").exits(2, "sc, tso");

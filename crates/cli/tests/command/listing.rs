@@ -41,7 +41,12 @@ fn each_listing_has_the_verdicts_of_the_code_that_ships() {
     let verdicts = "outcome failed_claims mutual_exclusion deadlock_free starving \
                     first_come_first_served bypass fast_path probability_one";
     let listings = listings();
-    for name in listings.iter().filter(|name| ONLY_LISTINGS.iter().all(|only| only.0 != *name)) {
+    let wrong = Sandbox::new().locks("list --flawed --json").done().json();
+    let wrong: Vec<_> =
+        wrong.as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()).collect();
+    let has_code =
+        |name: &str| !wrong.contains(&name) && ONLY_LISTINGS.iter().all(|it| it.0 != name);
+    for name in listings.iter().filter(|name| has_code(name)) {
         let sandbox = with(name);
         let text = fs::read_to_string(sandbox.path("mine.alg")).unwrap();
         // The course's programs are no mutexes, and `locks-findings` has their tests.
@@ -62,8 +67,7 @@ fn each_listing_has_the_verdicts_of_the_code_that_ships() {
             }
         }
     }
-    let wrong = Sandbox::new().locks("list --flawed --json").done().json();
-    for name in wrong.as_array().unwrap().iter().map(|it| it["name"].as_str().unwrap()) {
+    for name in wrong {
         assert!(listings.iter().any(|it| it == name), "{name}");
     }
 }

@@ -1,4 +1,4 @@
-//! The names of the wrong algorithms. Their code is in the checker, where nothing can run it.
+//! The names of the wrong algorithms. Each is a listing, which the checker alone can run.
 
 use crate::parse::spells;
 

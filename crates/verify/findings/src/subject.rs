@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use locks_catalog::{Fairness, Family, Name, Primitives, Progress, Visitor};
-use locks_check::{Bound, Check, Flawed, Model, Property, Report, Violation};
+use locks_check::{Bound, Check, Model, Property, Report, Violation};
 use locks_listing::{Checked, Listing, Shipped};
 use locks_primitives::Lock;
 
@@ -12,8 +12,6 @@ use crate::Companion;
 pub enum Subject {
     /// A lock that ships.
     Lock(Name),
-    /// A wrong algorithm in Rust.
-    Flawed(Flawed),
     /// The splitter that ships.
     Splitter,
     /// A primitive that is no mutex.
@@ -52,11 +50,10 @@ impl Subject {
         if let Some(companion) = Companion::named(text) {
             return Ok(Some(Subject::Companion(companion)));
         }
-        let flawed = locks_catalog::Flawed::parse(text).and_then(|it| Flawed::named(it.name));
-        Ok(match (Name::parse(text), flawed, shipped(text)) {
-            (Ok(name), ..) => Some(Subject::Lock(name)),
-            (_, Some(flawed), _) => Some(Subject::Flawed(flawed)),
-            (.., Some(Shipped { name, text, .. })) => {
+        let flawed = locks_catalog::Flawed::parse(text).map(|flawed| flawed.name);
+        Ok(match (Name::parse(text), shipped(flawed.unwrap_or(text))) {
+            (Ok(name), _) => Some(Subject::Lock(name)),
+            (_, Some(Shipped { name, text, .. })) => {
                 Some(Subject::Listing(name.to_owned(), Listing::parse(name, text)?))
             }
             _ => None,
@@ -66,7 +63,6 @@ impl Subject {
     pub(crate) fn name(&self) -> &str {
         match self {
             Subject::Lock(name) => name.as_str(),
-            Subject::Flawed(flawed) => flawed.name,
             Subject::Splitter => "splitter",
             Subject::Companion(companion) => companion.name,
             Subject::Listing(name, _) => name,
@@ -87,7 +83,6 @@ impl Subject {
 
     pub(crate) fn default_processes(&self) -> usize {
         match self {
-            Subject::Flawed(flawed) => flawed.processes,
             Subject::Listing(_, listing) => listing.processes(),
             _ => 2,
         }
@@ -108,7 +103,6 @@ impl Subject {
     pub(crate) fn most_processes(&self) -> usize {
         match self {
             Subject::Lock(name) => name.claims().most_processes,
-            Subject::Flawed(flawed) => flawed.most_processes,
             _ => Check::MOST_PROCESSES,
         }
     }
@@ -136,7 +130,6 @@ impl Subject {
             Subject::Lock(name) => {
                 name.visit(Run(check.chances(name.claims().primitives.contains(Primitives::COINS))))
             }
-            Subject::Flawed(flawed) => flawed.check(&check),
             Subject::Splitter => check.splitter(),
             Subject::Companion(companion) => return Ok(companion.check(check)),
             Subject::Listing(_, listing) => return Ok(annotated(listing.check(&check)?)),
