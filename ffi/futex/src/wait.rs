@@ -5,6 +5,8 @@
 //! the word. Unless it then finds a change, the caller's own call is made and gives the result.
 
 use std::ffi::{c_int, c_long};
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use libc::{EAGAIN, EINTR, SYS_futex, timespec};
@@ -19,6 +21,11 @@ use locks_kernel::{Clock, Deadline, Kernel, Native, Polling, is_confined, system
 use crate::entry::NEXT;
 
 type Waiting = <Park as Os>::Policy;
+
+/// How many threads wait on the words that hash alike. One change of a word releases all its
+/// pollers, even if it brings a job for one, and the wake then goes to a sleeper as well. So a large
+/// idle pool must not poll. A count that is too high, after a fork or a cancellation, costs only speed.
+static WAITERS: [AtomicU32; 4096] = [const { AtomicU32::new(0) }; _];
 
 /// `syscall`, for `FUTEX_WAIT` and `FUTEX_WAIT_BITSET`. A cancelled thread unwinds through it.
 pub unsafe extern "C-unwind" fn wait(
@@ -41,7 +48,10 @@ pub unsafe extern "C-unwind" fn wait(
     let (operation, expected) = (operation as c_int, expected as u32);
     let Some(limit) = Limit::of(operation, time, bits as u32) else { return sleep(time) };
 
-    let mut plan = Waiting::plan(word, 0, limit.time_left());
+    let waiters = &WAITERS[(Native::hash(word) >> (64 - WAITERS.len().ilog2())) as usize];
+    // No more rivals than that can be using a core at once.
+    let rivals = waiters.fetch_add(1, Relaxed).min(Native::resources().cores - 1);
+    let mut plan = Waiting::plan(word, rivals, limit.time_left());
     let result = match Waiting::polls(&plan).then(Watch::begin).flatten() {
         None => sleep(time),
         Some(watch) => {
@@ -58,6 +68,7 @@ pub unsafe extern "C-unwind" fn wait(
         }
     };
     Waiting::finish(plan);
+    waiters.fetch_sub(1, Relaxed);
     result
 }
 
