@@ -178,8 +178,8 @@ impl Object {
         self.definitions(name.as_ref()).next().is_some()
     }
 
-    /// Whether it has the loader bind a reference to `name`.
-    pub fn imports(self, name: &str) -> bool {
+    /// Its relocations that name a symbol which it does not define, and that symbol.
+    pub fn references(self) -> impl Iterator<Item = (Elf64_Rela, Elf64_Sym)> {
         let table = |tag, size, first| {
             let (start, bytes) =
                 (self.table(tag).cast::<Elf64_Rela>(), self.value(size).unwrap_or(0));
@@ -188,11 +188,16 @@ impl Object {
         };
         // The relocations that name no symbol come first, and are counted.
         let data = table(DT_RELA, DT_RELASZ, self.value(DT_RELACOUNT).unwrap_or(0));
-        table(DT_JMPREL, DT_PLTRELSZ, 0).chain(data).any(|relocation| {
+        table(DT_JMPREL, DT_PLTRELSZ, 0).chain(data).filter_map(move |relocation| {
             // SAFETY: the index is from a relocation.
             let symbol = unsafe { self.symbol((relocation.r_info >> 32) as usize) };
-            symbol.st_shndx == 0 && self.string_is(symbol.st_name as usize, name.as_bytes())
+            (symbol.st_shndx == 0).then_some((relocation, symbol))
         })
+    }
+
+    /// Whether it has the loader bind a reference to `name`.
+    pub fn imports(self, name: &str) -> bool {
+        self.references().any(|(_, it)| self.string_is(it.st_name as usize, name.as_bytes()))
     }
 
     /// The address of its own definition of `name`, in the version that new programs get if it

@@ -6,19 +6,11 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::{ptr, slice};
 
-use libc::{
-    Elf64_Phdr, Elf64_Rela, PF_W, PROT_READ, PROT_WRITE, PT_DYNAMIC, PT_GNU_RELRO, PT_LOAD,
-};
+use libc::{Elf64_Phdr, PF_W, PROT_READ, PROT_WRITE, PT_DYNAMIC, PT_GNU_RELRO, PT_LOAD};
 use locks_interpose::loaded::Object;
 use locks_kernel::Restriction::OwnFilter;
 
 const DT_NEEDED: usize = 1;
-const DT_PLTRELSZ: usize = 2;
-const DT_RELA: usize = 7;
-const DT_RELASZ: usize = 8;
-const DT_JMPREL: usize = 23;
-/// How many of `DT_RELA`'s first entries name no symbol.
-const DT_RELACOUNT: usize = 0x6fff_fff9;
 
 /// The relocations that fill a slot with a function's address: `GLOB_DAT` and `JUMP_SLOT`.
 const SLOT_KINDS: [u32; 2] = if cfg!(target_arch = "x86_64") { [6, 7] } else { [1025, 1026] };
@@ -105,25 +97,13 @@ impl<'a> Image<'a> {
 
     pub fn imports(self) -> impl Iterator<Item = Import<'a>> {
         let object = self.object();
-        let value = move |tag| object.value(tag).unwrap_or(0);
-        let table = move |start, size| {
-            let (first, count) = (object.table(start), value(size) / size_of::<Elf64_Rela>());
-            // SAFETY: the dynamic section says that there are so many.
-            (0..count).map(move |i| unsafe { &*first.cast::<Elf64_Rela>().add(i) })
-        };
-        let relocations = table(DT_RELA, DT_RELASZ).skip(value(DT_RELACOUNT));
-        let relocations = relocations.chain(table(DT_JMPREL, DT_PLTRELSZ));
-        relocations.filter(|entry| SLOT_KINDS.contains(&(entry.r_info as u32))).filter_map(
-            move |entry| {
-                let slot = ptr::with_exposed_provenance_mut(self.base + entry.r_offset as usize);
-                // SAFETY: the relocation names a symbol, and an aligned word of this image.
-                let (symbol, slot) = unsafe {
-                    (object.symbol((entry.r_info >> 32) as usize), AtomicUsize::from_ptr(slot))
-                };
-                let is_undefined = symbol.st_shndx == 0;
-                is_undefined.then(|| Import { name: object.string(symbol.st_name as usize), slot })
-            },
-        )
+        let slots = object.references().filter(|(it, _)| SLOT_KINDS.contains(&(it.r_info as u32)));
+        slots.map(move |(relocation, symbol)| {
+            let slot = ptr::with_exposed_provenance_mut(self.base + relocation.r_offset as usize);
+            // SAFETY: such a relocation is of an aligned word of this image.
+            let slot = unsafe { AtomicUsize::from_ptr(slot) };
+            Import { name: object.string(symbol.st_name as usize), slot }
+        })
     }
 
     /// The function that the loader has bound the import to, unless it leaves that to the first call.
