@@ -127,6 +127,11 @@ fn wrapper(families: Families) -> Option<(Object, Function)> {
     })
 }
 
+/// Of several copies, the last is the one whose constructor runs first.
+fn is_last_copy() -> bool {
+    loaded::objects().filter(|it| it.is_ours()).last().is_some_and(Object::is_this_library)
+}
+
 /// Decides, if that is still to do, and makes the reason known if the preload stands aside wholly.
 pub(crate) fn announce() {
     let decision = decision();
@@ -145,7 +150,7 @@ pub(crate) fn announce() {
     {
         tell(format_args!("{tool} is running, so the preload stands aside"));
     } else if decision == WRAPPED
-        && loaded::objects().find(|object| object.is_ours()).is_some_and(Object::is_this_library)
+        && is_last_copy()
         && let Some((object, function)) = wrapper(settings::families())
     {
         let name = if object.path().is_empty() { b"the program" } else { object.name() };
