@@ -1,7 +1,13 @@
-/* A lock that is not process-shared, left free in a mapped file, works in the next process too. */
+/* A lock that is not process-shared, left free in a mapped file, works in the next process too,
+   though its last read hold was released by another thread. */
 #include "rwlocks.h"
 
 enum { FILE_NUMBER = 100 };
+
+static void *release(void *rw) {
+  RWUNLOCK(rw);
+  return NULL;
+}
 
 int main(int argc, char **argv) {
   if (argc == 1) {
@@ -16,6 +22,8 @@ int main(int argc, char **argv) {
   EQ(try_rwlock_elsewhere(WRITE, rw), 0);
   read_often(rw);
   if (argc > 1) return 0;
+  RDLOCK(rw);
+  join(spawn(release, rw));
   execl("/proc/self/exe", argv[0], "again", NULL);
   CHECK(0, "exec: %s", strerror(errno));
 }

@@ -3,7 +3,10 @@
 use std::fmt;
 use std::time::{Duration, Instant};
 
-use crate::MutexGuard;
+use locks_parking_lot::RawCondvar;
+use locks_parking_lot::lock_api::{RawCondvar as _, RawCondvarTimed as _};
+
+use crate::{Guard, MutexGuard};
 
 /// How a timed wait on a [`Condvar`] ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,14 +22,13 @@ impl WaitTimeoutResult {
 
 /// A condition variable for a [`Mutex`](crate::Mutex). It wakes its waiters in order of arrival,
 /// and never spuriously. A wait panics if others are waiting with another mutex.
-#[derive(Default)]
-pub struct Condvar(locks::Condvar);
+pub struct Condvar(RawCondvar<Guard>);
 
 impl Condvar {
     /// A condition variable without waiters.
     #[inline]
     pub const fn new() -> Condvar {
-        Condvar(locks::Condvar::new())
+        Condvar(RawCondvar::INIT)
     }
 
     /// Wakes the longest waiter, and says whether there was one.
@@ -43,7 +45,8 @@ impl Condvar {
 
     /// Unlocks the guard's mutex, waits to be notified, and locks it again.
     pub fn wait<T: ?Sized>(&self, guard: &mut MutexGuard<'_, T>) {
-        lend(guard, |inner| self.0.wait(inner));
+        // SAFETY: the guard shows that the caller holds the lock, and is borrowed throughout.
+        unsafe { self.0.wait(&MutexGuard::mutex(guard).raw().0, &mut Guard::new()) }
     }
 
     /// [`wait`](Self::wait), for `timeout` at most.
@@ -52,7 +55,10 @@ impl Condvar {
         guard: &mut MutexGuard<'_, T>,
         timeout: Duration,
     ) -> WaitTimeoutResult {
-        WaitTimeoutResult(lend(guard, |inner| self.0.wait_for(inner, timeout)).timed_out())
+        // SAFETY: as for `wait`.
+        WaitTimeoutResult(unsafe {
+            self.0.wait_for(&MutexGuard::mutex(guard).raw().0, &mut Guard::new(), &timeout)
+        })
     }
 
     /// [`wait`](Self::wait), until `deadline` at most.
@@ -61,7 +67,10 @@ impl Condvar {
         guard: &mut MutexGuard<'_, T>,
         deadline: Instant,
     ) -> WaitTimeoutResult {
-        self.wait_for(guard, deadline.saturating_duration_since(Instant::now()))
+        // SAFETY: as for `wait`.
+        WaitTimeoutResult(unsafe {
+            self.0.wait_until(&MutexGuard::mutex(guard).raw().0, &mut Guard::new(), &deadline)
+        })
     }
 
     /// Waits for as long as `condition` holds of the data.
@@ -110,24 +119,15 @@ impl Condvar {
     }
 }
 
-/// Runs a wait on the lock under `guard`.
-fn lend<T: ?Sized, R>(
-    guard: &mut MutexGuard<'_, T>,
-    wait: impl FnOnce(&mut locks::MutexGuard<'_, ()>) -> R,
-) -> R {
-    // SAFETY: the guard is borrowed throughout, and a wait ends with the lock held, even by a panic.
-    let raw = unsafe { MutexGuard::mutex(guard).raw() };
-    // SAFETY: the guard shows that the caller holds the lock.
-    let mut inner = unsafe { raw.guard() };
-    // The wait cannot end without the mutex, so to the detector all of it is a wait for that.
-    raw.claim().release();
-    let result = raw.claim().wait_in(|| wait(&mut inner));
-    raw.claim().hold();
-    result
+impl Default for Condvar {
+    #[inline]
+    fn default() -> Condvar {
+        Condvar::new()
+    }
 }
 
 impl fmt::Debug for Condvar {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        f.pad("Condvar { .. }")
     }
 }

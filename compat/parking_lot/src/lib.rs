@@ -3,11 +3,11 @@
 //!
 //! ```toml
 //! [patch.crates-io]
-//! parking_lot = { git = "URL" }
+//! parking_lot = { git = "URL", version = "0.12" }
 //! ```
 //!
-//! The mutexes and guards are `lock_api` 0.4's own types, as in the original. This crate supplies
-//! the raw locks under them.
+//! The mutexes and guards are `lock_api` 0.4's own types, as in the original. This crate puts that
+//! version's traits on the raw locks of the replacement for 0.13.
 
 #[cfg(all(feature = "send_guard", feature = "deadlock_detection"))]
 compile_error!(
@@ -15,12 +15,7 @@ compile_error!(
 );
 
 mod condvar;
-#[cfg(feature = "deadlock_detection")]
-pub mod deadlock;
-mod mutex;
-mod rwlock;
-mod thread_id;
-mod tracking;
+mod raw;
 
 pub use condvar::{Condvar, WaitTimeoutResult};
 pub use lock_api;
@@ -29,15 +24,15 @@ pub use lock_api::{
     ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
     ArcRwLockWriteGuard,
 };
-pub use locks::{Once, OnceState};
-pub use mutex::{RawFairMutex, RawMutex};
-pub use rwlock::RawRwLock;
-pub use thread_id::RawThreadId;
+#[cfg(feature = "deadlock_detection")]
+pub use locks_parking_lot::deadlock;
+pub use locks_parking_lot::{Once, OnceState};
+pub use raw::{RawFairMutex, RawMutex, RawRwLock, RawThreadId};
 
 #[cfg(not(feature = "send_guard"))]
-type GuardMarker = lock_api::GuardNoSend;
+use {lock_api::GuardNoSend as GuardMarker, locks_parking_lot::lock_api::GuardNoSend as Guard};
 #[cfg(feature = "send_guard")]
-type GuardMarker = lock_api::GuardSend;
+use {lock_api::GuardSend as GuardMarker, locks_parking_lot::lock_api::GuardSend as Guard};
 
 /// A mutex on the default lock.
 pub type Mutex<T> = lock_api::Mutex<RawMutex, T>;

@@ -79,13 +79,17 @@ pub use {
     locks_blocking::{
         Adaptive, FutexMutex, MutexAlgorithm, Park, RawMutex, Semaphore, SemaphoreLock, Yield,
     },
-    mutex::{ArcMutexGuard, MappedMutexGuard, Mutex, MutexGuard, const_mutex},
+    mutex::{MappedMutexGuard, Mutex, MutexGuard, const_mutex},
 };
 
 #[cfg(feature = "std")]
 pub use {
     barrier::{Barrier, BarrierWaitResult},
-    locks_blocking::{RawRwLock, SemaphorePermit},
+    lock_api::{
+        ArcMutexGuard, ArcReentrantMutexGuard, ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard,
+        ArcRwLockWriteGuard,
+    },
+    locks_blocking::{RawRwLock, RawRwLockOf, SemaphorePermit},
     once::{Once, OnceState},
     rwlock::*,
     variants::*,

@@ -6,7 +6,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::{Adaptive, MutexAlgorithm, Park, RawMutex, Wait};
+use crate::{Adaptive, ArcMutexGuard, MutexAlgorithm, Park, RawMutex, Wait};
 
 /// Guards a `T` with the algorithm `L`, whose waiters wait by `W`.
 ///
@@ -36,9 +36,6 @@ pub type MutexGuard<'a, T, L = Adaptive, W = Park> = lock_api::MutexGuard<'a, Ra
 /// Access to part of the data of a locked [`Mutex`], from [`lock_api::MutexGuard::map`].
 pub type MappedMutexGuard<'a, T, L = Adaptive, W = Park> =
     lock_api::MappedMutexGuard<'a, RawMutex<L, W>, T>;
-
-/// A [`MutexGuard`] that owns a reference to its mutex, from [`Mutex::lock_arc`].
-pub type ArcMutexGuard<T, L = Adaptive, W = Park> = lock_api::ArcMutexGuard<RawMutex<L, W>, T>;
 
 /// [`Mutex::new`], under the name that older versions of parking_lot have for it.
 pub const fn const_mutex<T>(value: T) -> Mutex<T> {
@@ -71,6 +68,18 @@ impl<T, L: MutexAlgorithm<W>, W: Wait> Mutex<T, L, W> {
     #[inline]
     pub const fn from_raw(raw: RawMutex<L, W>, value: T) -> Self {
         Mutex(lock_api::Mutex::from_raw(raw, value))
+    }
+
+    /// [`from_raw`](Self::from_raw), under the name that parking_lot 0.12 also has for it.
+    #[inline]
+    pub const fn const_new(raw: RawMutex<L, W>, value: T) -> Self {
+        Self::from_raw(raw, value)
+    }
+
+    /// The raw mutex and the data.
+    #[inline]
+    pub fn into_inner_with_raw(self) -> (RawMutex<L, W>, T) {
+        self.0.into_inner_with_raw()
     }
 
     /// The data.
@@ -132,19 +141,22 @@ impl<T: ?Sized, L: MutexAlgorithm<W>, W: Wait> Mutex<T, L, W> {
     /// assert_eq!(*shared.lock(), 2);
     /// ```
     #[inline]
-    pub fn lock_arc(self: &Arc<Self>) -> ArcMutexGuard<T, L, W> {
+    pub fn lock_arc(self: &Arc<Self>) -> ArcMutexGuard<RawMutex<L, W>, T> {
         self.with_inner_arc(lock_api::Mutex::lock_arc)
     }
 
     /// [`try_lock`](Self::try_lock), for a guard without a lifetime.
     #[inline]
-    pub fn try_lock_arc(self: &Arc<Self>) -> Option<ArcMutexGuard<T, L, W>> {
+    pub fn try_lock_arc(self: &Arc<Self>) -> Option<ArcMutexGuard<RawMutex<L, W>, T>> {
         self.with_inner_arc(lock_api::Mutex::try_lock_arc)
     }
 
     /// [`try_lock_for`](Self::try_lock_for), for a guard without a lifetime.
     #[inline]
-    pub fn try_lock_arc_for(self: &Arc<Self>, timeout: Duration) -> Option<ArcMutexGuard<T, L, W>> {
+    pub fn try_lock_arc_for(
+        self: &Arc<Self>,
+        timeout: Duration,
+    ) -> Option<ArcMutexGuard<RawMutex<L, W>, T>> {
         self.with_inner_arc(|inner| inner.try_lock_arc_for(timeout))
     }
 
@@ -153,7 +165,7 @@ impl<T: ?Sized, L: MutexAlgorithm<W>, W: Wait> Mutex<T, L, W> {
     pub fn try_lock_arc_until(
         self: &Arc<Self>,
         deadline: Instant,
-    ) -> Option<ArcMutexGuard<T, L, W>> {
+    ) -> Option<ArcMutexGuard<RawMutex<L, W>, T>> {
         self.with_inner_arc(|inner| inner.try_lock_arc_until(deadline))
     }
 

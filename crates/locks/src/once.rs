@@ -7,6 +7,8 @@ use locks_primitives::Shared;
 
 use crate::Park;
 
+const POISONED: &str = "an earlier call has poisoned this Once";
+
 /// Runs a closure once, however many threads ask. The others wait for it.
 ///
 /// ```
@@ -35,14 +37,26 @@ pub enum OnceState {
 impl OnceState {
     /// Whether the last closure panicked.
     #[inline]
-    pub fn poisoned(self) -> bool {
-        self == OnceState::Poisoned
+    pub const fn is_poisoned(self) -> bool {
+        matches!(self, OnceState::Poisoned)
+    }
+
+    /// The same.
+    #[inline]
+    pub const fn poisoned(self) -> bool {
+        self.is_poisoned()
     }
 
     /// Whether a closure has returned.
     #[inline]
-    pub fn done(self) -> bool {
-        self == OnceState::Done
+    pub const fn is_completed(self) -> bool {
+        matches!(self, OnceState::Done)
+    }
+
+    /// The same.
+    #[inline]
+    pub const fn done(self) -> bool {
+        self.is_completed()
     }
 
     #[inline]
@@ -61,6 +75,33 @@ impl Once {
     #[inline]
     pub const fn new() -> Once {
         Once(OnceWord::INIT)
+    }
+
+    /// One that will run no closure.
+    #[inline]
+    pub const fn new_completed() -> Once {
+        Once(OnceWord::completed())
+    }
+
+    /// Whether a closure has returned. If so, its writes are visible.
+    #[inline]
+    pub fn is_completed(&self) -> bool {
+        self.state().done()
+    }
+
+    /// Waits until a closure has returned, though none may have begun yet.
+    ///
+    /// # Panics
+    ///
+    /// If one has panicked.
+    #[track_caller]
+    pub fn wait(&self) {
+        assert!(self.0.wait::<Park>(false) == OnceWord::DONE, "{POISONED}");
+    }
+
+    /// The same, but goes on waiting after a panic.
+    pub fn wait_force(&self) {
+        self.0.wait::<Park>(true);
     }
 
     /// How far it had come a moment ago.
@@ -95,7 +136,7 @@ impl Once {
     #[track_caller]
     fn run(&self, retries: bool, work: impl FnOnce(OnceState)) {
         let state = OnceState::of(self.0.begin::<Park>(retries));
-        assert!(retries || !state.poisoned(), "an earlier call has poisoned this Once");
+        assert!(retries || !state.poisoned(), "{POISONED}");
         if !state.done() {
             let mut running = Running { once: self, succeeded: false };
             work(state);

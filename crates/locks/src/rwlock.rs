@@ -6,7 +6,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::RawRwLock;
+use crate::{ArcRwLockReadGuard, ArcRwLockUpgradableReadGuard, ArcRwLockWriteGuard, RawRwLock};
 
 type Inner<T> = lock_api::RwLock<RawRwLock, T>;
 
@@ -47,20 +47,34 @@ pub type MappedRwLockReadGuard<'a, T> = lock_api::MappedRwLockReadGuard<'a, RawR
 /// Exclusive access to part of the data.
 pub type MappedRwLockWriteGuard<'a, T> = lock_api::MappedRwLockWriteGuard<'a, RawRwLock, T>;
 
-/// A read guard that owns a reference to its lock, from [`RwLock::read_arc`].
-pub type ArcRwLockReadGuard<T> = lock_api::ArcRwLockReadGuard<RawRwLock, T>;
-
-/// The same for a write guard.
-pub type ArcRwLockWriteGuard<T> = lock_api::ArcRwLockWriteGuard<RawRwLock, T>;
-
-/// The same for an upgradable guard.
-pub type ArcRwLockUpgradableReadGuard<T> = lock_api::ArcRwLockUpgradableReadGuard<RawRwLock, T>;
+/// [`RwLock::new`], under the name that parking_lot 0.12 also has for it.
+pub const fn const_rwlock<T>(value: T) -> RwLock<T> {
+    RwLock::new(value)
+}
 
 impl<T> RwLock<T> {
     /// A lock that nobody holds.
     #[inline]
     pub const fn new(value: T) -> Self {
         RwLock(Inner::new(value))
+    }
+
+    /// A lock made of this raw one, which may be held.
+    #[inline]
+    pub const fn from_raw(raw: RawRwLock, value: T) -> Self {
+        RwLock(Inner::from_raw(raw, value))
+    }
+
+    /// The same, under the name that parking_lot 0.12 also has for it.
+    #[inline]
+    pub const fn const_new(raw: RawRwLock, value: T) -> Self {
+        Self::from_raw(raw, value)
+    }
+
+    /// The raw lock and the data.
+    #[inline]
+    pub fn into_inner_with_raw(self) -> (RawRwLock, T) {
+        self.0.into_inner_with_raw()
     }
 
     /// The data.
@@ -87,8 +101,8 @@ impl<T: ?Sized> RwLock<T> {
         self.0.write()
     }
 
-    /// [`read`](Self::read) for a thread that may hold a read guard already. It gives way to a
-    /// waiting writer for a few milliseconds at most, so long reads of this kind can starve writers.
+    /// [`read`](Self::read) for a thread that may hold a read guard already. It joins other
+    /// readers at once, though a writer waits, so overlapping reads of this kind can starve writers.
     #[inline]
     pub fn read_recursive(&self) -> RwLockReadGuard<'_, T> {
         let taken = self.read_by(|raw| {
@@ -98,7 +112,7 @@ impl<T: ?Sized> RwLock<T> {
         taken.expect("a wait without a limit ends with the lock")
     }
 
-    /// Gives shared access unless a writer holds the lock.
+    /// [`read_recursive`](Self::read_recursive), if that needs no waiting.
     #[inline]
     pub fn try_read_recursive(&self) -> Option<RwLockReadGuard<'_, T>> {
         self.read_by(RawRwLock::try_lock_shared_recursive)
@@ -136,28 +150,69 @@ macro_rules! through_arc {
         #[doc = concat!("[`lock_api::RwLock::", stringify!($name), "`], for a guard without a lifetime.")]
         #[inline]
         pub fn $name(self: &Arc<Self>, $($argument: $type)?) -> $guard {
-            // SAFETY: the two types have one layout and one destructor. The copy stands for the
-            // caller's reference during the call, and is never dropped.
-            let inner = unsafe { Arc::from_raw(Arc::as_ptr(self) as *const Inner<T>) };
-            Inner::$name(&ManuallyDrop::new(inner), $($argument)?)
+            Inner::$name(&self.inner_arc(), $($argument)?)
         }
     )*};
 }
 
 impl<T: ?Sized> RwLock<T> {
+    /// It stands for the caller's reference, which must outlive it.
+    #[inline]
+    fn inner_arc(self: &Arc<Self>) -> ManuallyDrop<Arc<Inner<T>>> {
+        // SAFETY: the two types have one layout and one destructor, and the copy is never dropped.
+        ManuallyDrop::new(unsafe { Arc::from_raw(Arc::as_ptr(self) as *const Inner<T>) })
+    }
+
+    #[inline]
+    fn owning(self: &Arc<Self>, guard: RwLockReadGuard<'_, T>) -> ArcRwLockReadGuard<RawRwLock, T> {
+        std::mem::forget(guard);
+        // SAFETY: the new guard takes over the hold of that one, which was this lock's.
+        unsafe { self.inner_arc().make_arc_read_guard_unchecked(()) }
+    }
+
+    /// [`read_recursive`](Self::read_recursive), for a guard without a lifetime.
+    #[inline]
+    pub fn read_arc_recursive(self: &Arc<Self>) -> ArcRwLockReadGuard<RawRwLock, T> {
+        self.owning(self.read_recursive())
+    }
+
+    /// The same for [`try_read_recursive`](Self::try_read_recursive).
+    #[inline]
+    pub fn try_read_recursive_arc(self: &Arc<Self>) -> Option<ArcRwLockReadGuard<RawRwLock, T>> {
+        self.try_read_recursive().map(|guard| self.owning(guard))
+    }
+
+    /// The same for [`try_read_recursive_for`](Self::try_read_recursive_for).
+    #[inline]
+    pub fn try_read_arc_recursive_for(
+        self: &Arc<Self>,
+        timeout: Duration,
+    ) -> Option<ArcRwLockReadGuard<RawRwLock, T>> {
+        self.try_read_recursive_for(timeout).map(|guard| self.owning(guard))
+    }
+
+    /// The same for [`try_read_recursive_until`](Self::try_read_recursive_until).
+    #[inline]
+    pub fn try_read_arc_recursive_until(
+        self: &Arc<Self>,
+        deadline: Instant,
+    ) -> Option<ArcRwLockReadGuard<RawRwLock, T>> {
+        self.try_read_recursive_until(deadline).map(|guard| self.owning(guard))
+    }
+
     through_arc! {
-        read_arc() -> ArcRwLockReadGuard<T>;
-        try_read_arc() -> Option<ArcRwLockReadGuard<T>>;
-        try_read_arc_for(timeout: Duration) -> Option<ArcRwLockReadGuard<T>>;
-        try_read_arc_until(deadline: Instant) -> Option<ArcRwLockReadGuard<T>>;
-        write_arc() -> ArcRwLockWriteGuard<T>;
-        try_write_arc() -> Option<ArcRwLockWriteGuard<T>>;
-        try_write_arc_for(timeout: Duration) -> Option<ArcRwLockWriteGuard<T>>;
-        try_write_arc_until(deadline: Instant) -> Option<ArcRwLockWriteGuard<T>>;
-        upgradable_read_arc() -> ArcRwLockUpgradableReadGuard<T>;
-        try_upgradable_read_arc() -> Option<ArcRwLockUpgradableReadGuard<T>>;
-        try_upgradable_read_arc_for(timeout: Duration) -> Option<ArcRwLockUpgradableReadGuard<T>>;
-        try_upgradable_read_arc_until(deadline: Instant) -> Option<ArcRwLockUpgradableReadGuard<T>>;
+        read_arc() -> ArcRwLockReadGuard<RawRwLock, T>;
+        try_read_arc() -> Option<ArcRwLockReadGuard<RawRwLock, T>>;
+        try_read_arc_for(timeout: Duration) -> Option<ArcRwLockReadGuard<RawRwLock, T>>;
+        try_read_arc_until(deadline: Instant) -> Option<ArcRwLockReadGuard<RawRwLock, T>>;
+        write_arc() -> ArcRwLockWriteGuard<RawRwLock, T>;
+        try_write_arc() -> Option<ArcRwLockWriteGuard<RawRwLock, T>>;
+        try_write_arc_for(timeout: Duration) -> Option<ArcRwLockWriteGuard<RawRwLock, T>>;
+        try_write_arc_until(deadline: Instant) -> Option<ArcRwLockWriteGuard<RawRwLock, T>>;
+        upgradable_read_arc() -> ArcRwLockUpgradableReadGuard<RawRwLock, T>;
+        try_upgradable_read_arc() -> Option<ArcRwLockUpgradableReadGuard<RawRwLock, T>>;
+        try_upgradable_read_arc_for(timeout: Duration) -> Option<ArcRwLockUpgradableReadGuard<RawRwLock, T>>;
+        try_upgradable_read_arc_until(deadline: Instant) -> Option<ArcRwLockUpgradableReadGuard<RawRwLock, T>>;
     }
 }
 

@@ -1,10 +1,10 @@
-//! The fair and the reentrant mutex.
+//! The fair and the reentrant mutex, and the recursive read-write lock.
 
 use std::num::NonZeroUsize;
 
 use locks_blocking::internal::{Kernel, Native};
 
-use crate::{RawMutex, SemaphoreLock};
+use crate::{RawMutex, RawRwLockOf, SemaphoreLock};
 
 /// The lock of a [`FairMutex`].
 pub type RawFairMutex = RawMutex<SemaphoreLock>;
@@ -55,3 +55,37 @@ pub type ReentrantMutexGuard<'a, T> = lock_api::ReentrantMutexGuard<'a, RawMutex
 /// Access to part of that data.
 pub type MappedReentrantMutexGuard<'a, T> =
     lock_api::MappedReentrantMutexGuard<'a, RawMutex, RawThreadId, T>;
+
+/// `FairMutex::new`, under the name that parking_lot 0.12 also has for it.
+pub const fn const_fair_mutex<T>(value: T) -> FairMutex<T> {
+    FairMutex::new(value)
+}
+
+/// The same for a [`ReentrantMutex`].
+pub const fn const_reentrant_mutex<T>(value: T) -> ReentrantMutex<T> {
+    ReentrantMutex::new(value)
+}
+
+/// The lock of a [`RecursiveRwLock`].
+pub type RawRwLockRecursive = RawRwLockOf<true>;
+
+/// A read-write lock whose every read is as [`RwLock::read_recursive`](crate::RwLock::read_recursive).
+pub type RecursiveRwLock<T> = lock_api::RwLock<RawRwLockRecursive, T>;
+
+/// Shared access to the data of a [`RecursiveRwLock`].
+pub type RecursiveRwLockReadGuard<'a, T> = lock_api::RwLockReadGuard<'a, RawRwLockRecursive, T>;
+
+/// Shared access that can become exclusive.
+pub type RecursiveRwLockUpgradableReadGuard<'a, T> =
+    lock_api::RwLockUpgradableReadGuard<'a, RawRwLockRecursive, T>;
+
+/// Exclusive access.
+pub type RecursiveRwLockWriteGuard<'a, T> = lock_api::RwLockWriteGuard<'a, RawRwLockRecursive, T>;
+
+/// Shared access to part of the data.
+pub type MappedRecursiveRwLockReadGuard<'a, T> =
+    lock_api::MappedRwLockReadGuard<'a, RawRwLockRecursive, T>;
+
+/// Exclusive access to part of the data.
+pub type MappedRecursiveRwLockWriteGuard<'a, T> =
+    lock_api::MappedRwLockWriteGuard<'a, RawRwLockRecursive, T>;

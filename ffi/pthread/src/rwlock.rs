@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU16;
 use libc::{EAGAIN, EBUSY, EDEADLK, EINVAL, ETIMEDOUT};
 use locks_blocking::Park;
 use locks_blocking::internal::{
-    self, Admission, Preference, ProcessTable, RwLockRef, RwLockState, descriptor,
+    self, Admission, Preference, ProcessTable, RwLockRef, RwLockState, Want, descriptor,
 };
 use locks_primitives::{ReadWrite, Register, Relaxed, Shared, shared};
 
@@ -60,7 +60,7 @@ impl RwLock {
 
     #[inline(always)]
     fn core(&self) -> RwLockRef<'_, Park, ProcessTable, Fields> {
-        self.state.with(ProcessTable).copyable()
+        self.state.with(ProcessTable).for_pthread()
     }
 
     /// Whether it is shared between processes, and so glibc's.
@@ -145,7 +145,7 @@ impl RwLock {
 
     #[inline(always)]
     fn finish_read(&self, deadline: Option<Deadline<'_>>) -> c_int {
-        match self.core().try_read_politely() {
+        match self.core().begin_read(self.preference()) {
             Admission::Busy => self.block(Awaited::Read, deadline, |limit| {
                 code(self.core().read_contended(self.preference(), limit), ETIMEDOUT)
             }),
@@ -187,10 +187,17 @@ impl RwLock {
 
     #[inline(always)]
     fn finish_write(&self, deadline: Option<Deadline<'_>>) -> c_int {
-        let wait = |limit| if self.core().write_contended(limit) { 0 } else { ETIMEDOUT };
+        let core = self.core();
+        let wait = |limit| match core.take_contended(Want::Write, self.preference(), limit) {
+            true => 0,
+            false => ETIMEDOUT,
+        };
         // A caller that holds the lock has asked nothing of others by its try.
-        match if self.core().begin_write() { 0 } else { self.block(Awaited::Write, deadline, wait) }
-        {
+        match if core.begin_take(Want::Write) {
+            0
+        } else {
+            self.block(Awaited::Write, deadline, wait)
+        } {
             0 => self.set_writer(descriptor::thread_id()),
             code => code,
         }
@@ -199,7 +206,7 @@ impl RwLock {
     /// `pthread_rwlock_trywrlock`.
     #[inline]
     pub fn try_write(&self) -> c_int {
-        if self.core().try_write_fast() || self.core().try_write() {
+        if self.core().try_write_fast() || self.core().try_take(Want::Write, self.preference()) {
             return self.set_writer(descriptor::thread_id());
         }
         EBUSY
@@ -221,13 +228,13 @@ impl RwLock {
 
     #[inline(never)]
     extern "C-unwind" fn unlock_read_slowly(&self) -> c_int {
-        self.core().unlock_read_slowly();
+        self.core().unlock_read();
         std::hint::black_box(0)
     }
 
     #[inline(never)]
     extern "C-unwind" fn unlock_write_slowly(&self) -> c_int {
-        self.core().unlock_write_slowly(self.preference());
+        self.core().unlock_write(self.preference());
         std::hint::black_box(0)
     }
 }

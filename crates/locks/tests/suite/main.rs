@@ -10,6 +10,8 @@ mod mutex;
 mod neighbours;
 #[cfg(target_os = "linux")]
 mod order;
+#[cfg(target_os = "linux")]
+mod promises;
 #[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
 mod pthread;
 mod rwlock;

@@ -36,6 +36,12 @@ pub trait TimedLock<M: Os> {
     fn unlock_fair(&self) {
         self.unlock();
     }
+    /// Releases the lock as [`unlock_fair`](Self::unlock_fair) does if a waiter has had no turn
+    /// lately, and else as [`unlock`](Self::unlock) does.
+    #[inline]
+    fn unlock_in_turn(&self) {
+        self.unlock();
+    }
     /// Whether the lock was taken a moment ago.
     fn is_locked(&self) -> bool;
 }

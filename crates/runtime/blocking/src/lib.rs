@@ -33,7 +33,6 @@ mod wait_queue;
 // Mutexes of any algorithm, and the types for Rust programs.
 mod adapters;
 mod raw;
-mod raw_rwlock;
 mod ways;
 
 use locks_kernel as kernel;
@@ -42,7 +41,7 @@ pub use futex_mutex::FutexMutex;
 pub use mutex::Adaptive;
 pub use os::Os;
 pub use raw::{MutexAlgorithm, RawCondvar, RawMutex, Semaphore};
-pub use raw_rwlock::RawRwLock;
+pub use rwlock::{RawRwLock, RawRwLockOf};
 pub use semaphore::SemaphoreLock;
 pub use semaphore::SemaphorePermit;
 pub use ways::{Park, Yield};
@@ -61,7 +60,7 @@ pub mod internal {
     pub use crate::policy::{Contended, Learned, Learner, Policy};
     pub use crate::rwlock::{
         Admission, Preference, ProcessTable, ReaderTable, ReaderTables, RwLockRef, RwLockState,
-        Slots,
+        Table, Want,
     };
     pub use crate::semaphore::Permits;
     pub use crate::semaphore::{PosixSemaphore, Taken};

@@ -53,7 +53,8 @@ unsafe impl<L: MutexAlgorithm<W>, W: Wait> lock_api::RawMutex for RawMutex<L, W>
 
     #[inline]
     unsafe fn unlock(&self, (): ()) {
-        self.mutex().unlock();
+        // parking_lot promises that a section of over a millisecond ends with a fair unlock.
+        self.mutex().unlock_in_turn();
     }
 
     #[inline]

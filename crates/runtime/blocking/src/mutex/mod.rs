@@ -281,16 +281,25 @@ impl<M: Os, Fields> TimedLock<M> for &AdaptiveMutex<Fields> {
         self.release::<M>();
     }
 
-    /// Unlike `unlock`, it touches the mutex after releasing it.
+    #[inline]
+    fn unlock_in_turn(&self) {
+        match M::read(&self.word, Relaxed) == MARKED && self.reservation.is_due::<M>() {
+            true => TimedLock::<M>::unlock_fair(self),
+            false => TimedLock::<M>::unlock(self),
+        }
+    }
+
+    /// The offer comes first, as the mutex may be freed once it is released.
+    #[cold]
     fn unlock_fair(&self) {
-        if M::read(&self.word, Relaxed) != MARKED && !self.reservation.may_have_sleepers::<M>() {
-            self.release::<M>();
-        } else {
+        if M::read(&self.word, Relaxed) == MARKED || self.reservation.may_have_sleepers::<M>() {
             self.reservation.offer::<M>(|| {
-                self.free_the_word::<M>();
+                // Whoever is woken marks the word again.
+                M::swap(&self.word, HELD, Relaxed);
                 M::Kernel::futex_wake(Futex::of(&self.word), 1, ALL) != 0
             });
         }
+        self.release::<M>();
         M::Policy::about_to_block(self.word.address());
     }
 

@@ -77,6 +77,12 @@ impl Reservation {
         M::summarize(|| is_offered(M::read(&self.claim, Relaxed)))
     }
 
+    /// Whether the ration allows a turn.
+    #[cold]
+    pub fn is_due<M: Os>(&self) -> bool {
+        M::Policy::turn_is_due(&self.next_turn)
+    }
+
     pub fn is_claimed_by<M: Os>(&self, stamp: u32) -> bool {
         M::summarize(|| M::read(&self.claim, Relaxed) >> STAMP_SHIFT == stamp)
     }
@@ -169,13 +175,13 @@ impl Reservation {
         M::summarize(|| M::read(&self.next_turn, Relaxed) & 1 != 0)
     }
 
-    /// Reserves the mutex for the claimant. If there is none, that is for any sleeper while `unlock`
+    /// Reserves the mutex for the claimant. If there is none, that is for any sleeper while `wake`
     /// runs, and after it if it woke one.
-    pub fn offer<M: Os>(&self, unlock: impl FnOnce() -> bool) {
+    pub fn offer<M: Os>(&self, wake: impl FnOnce() -> bool) {
         let offer = |seen| Some(if seen == 0 { OFFER } else { seen | OFFERED });
         M::summarize(|| _ = M::rmw(&self.claim, Relaxed, offer));
         M::write(&self.next_turn, 0, Relaxed);
-        if unlock() {
+        if wake() {
             self.note_sleeper::<M>();
         } else if M::compare_and_swap(&self.claim, OFFER, 0, Relaxed).is_ok() {
             M::Kernel::futex_wake(Futex::of(&self.claim), ALL, ALL);

@@ -1,31 +1,39 @@
 //! The reader table of this copy of the library, in the real process.
 
-use super::slots::{ReaderTable, ReaderTables, Slots};
+use super::table::{ReaderTable, ReaderTables, Table};
 
 /// Untouched pages cost no memory.
-type Table = ReaderTable<2048>;
+type Rows = ReaderTable<2048>;
 
-/// The way to the tables of the real process. A table's number is its address.
+/// The way to the tables of the real process. A table's name is its address.
 #[derive(Clone, Copy, Debug)]
 pub struct ProcessTable;
 
 impl ReaderTables for ProcessTable {
-    #[inline]
-    fn own(self) -> u64 {
-        Some(place::own() as u64).filter(|address| address >> 48 == 0).unwrap_or(0)
+    #[inline(always)]
+    fn own<'a>(self) -> Option<Table<'a>> {
+        // SAFETY: that is this copy's table, or zero.
+        unsafe { at(place::own()) }
     }
 
-    #[inline(always)]
-    unsafe fn slots<'a>(self, table: u64, only_own: bool, id: u64, tag: u64) -> Option<Slots<'a>> {
-        let address = table as usize;
-        // SAFETY: the caller's promise.
-        unsafe { std::hint::assert_unchecked(address != 0) };
-        if address != place::own() && (only_own || !place::has_table(address)) {
-            return None;
-        }
-        // SAFETY: it is the exposed address of a table that is never freed.
-        unsafe { (&*std::ptr::with_exposed_provenance::<Table>(address)).slots(1, true, id, tag) }
+    #[inline]
+    unsafe fn named<'a>(self, name: u64) -> Option<Table<'a>> {
+        let address = name as usize;
+        // SAFETY: the caller's promise, and it is a table of this process.
+        (address == place::own() || place::has_table(address)).then(|| unsafe { at(address) })?
     }
+}
+
+/// # Safety
+///
+/// `address` must be zero, or the exposed address of a table that is never freed.
+#[inline(always)]
+unsafe fn at<'a>(address: usize) -> Option<Table<'a>> {
+    // SAFETY: the caller's promise.
+    let mut table =
+        unsafe { std::ptr::with_exposed_provenance::<Rows>(address).as_ref() }?.own()?;
+    table.name = address as u64;
+    Some(table)
 }
 
 /// Locks may point to a table after its library has been unloaded, so it is a mapping that stays.
@@ -34,11 +42,11 @@ mod place {
     use std::sync::atomic::AtomicUsize;
     use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-    use super::Table;
+    use super::Rows;
     use crate::kernel::{holds, map};
 
     /// The word that follows a table. It changes with the layout.
-    const SEAL: u32 = u32::from_le_bytes(*b"rdT1");
+    const SEAL: u32 = u32::from_le_bytes(*b"rdT2");
 
     static OWN: AtomicUsize = AtomicUsize::new(0);
 
@@ -47,10 +55,10 @@ mod place {
     static CONSTRUCTOR: extern "C" fn() = {
         extern "C" fn map_table() {
             if !crate::kernel::Restriction::Idle.holds()
-                && let Some(table) = map(size_of::<Table>() + size_of_val(&SEAL))
+                && let Some(table) = map(size_of::<Rows>() + size_of_val(&SEAL))
             {
                 // SAFETY: the mapping is new, and has room for the word.
-                unsafe { table.add(size_of::<Table>()).cast().write(SEAL) };
+                unsafe { table.add(size_of::<Rows>()).cast().write(SEAL) };
                 OWN.store(table.as_ptr().expose_provenance(), Release);
             }
         }
@@ -70,13 +78,13 @@ mod place {
         /// Addresses that have been asked about, with the lowest bit set if there is a table.
         static ANSWERS: [AtomicUsize; 13] = [const { AtomicUsize::new(0) }; _];
 
-        if !address.is_multiple_of(align_of::<Table>()) {
+        if !address.is_multiple_of(align_of::<Rows>()) {
             return false;
         }
         let answer = &ANSWERS[(address >> 12) % ANSWERS.len()];
         let mut known = answer.load(Relaxed);
         if known & !1 != address {
-            known = address | usize::from(holds(address + size_of::<Table>(), SEAL));
+            known = address | usize::from(holds(address + size_of::<Rows>(), SEAL));
             answer.store(known, Relaxed);
         }
         known & 1 != 0
@@ -87,7 +95,7 @@ mod place {
 mod place {
     #[inline]
     pub fn own() -> usize {
-        static TABLE: super::Table = locks_primitives::Shared::INIT;
+        static TABLE: super::Rows = locks_primitives::Shared::INIT;
         std::ptr::from_ref(&TABLE).expose_provenance()
     }
 

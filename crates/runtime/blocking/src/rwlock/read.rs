@@ -1,21 +1,16 @@
-//! The readers' side of the read-write lock.
+//! Taking and releasing read holds, without waiting.
 
 use std::hint::cold_path;
 
-use locks_primitives::{Break, Continue, value_enum};
+use locks_primitives::{Acquire, Break, Continue, value_enum};
 
-use super::slots::Slot;
+use super::table::Row;
 use super::*;
-use crate::os::expired;
 
-/// The greatest count.
-const MOST_READERS: i64 = (1 << 28) - 1;
-/// A bit that is set when the count is near that, or below zero.
-const CROWDED: u64 = 1 << 62;
-
-/// The flags that go with the upgradable hold. Those who wait for it pass one at a time, so a turn
-/// for all of them might never end.
-const AFTER_UPGRADABLE: u64 = READERS_GO | READERS_ASLEEP | WRITERS_ASLEEP;
+/// The greatest count, which is glibc's.
+const MOST_READERS: u64 = (1 << 28) - 1;
+/// The bits of a count that is near that.
+const CROWDED: u64 = 3 << 62;
 
 value_enum! {
     /// What became of a request to read.
@@ -29,400 +24,284 @@ value_enum! {
     }
 }
 
-impl Admission {
-    #[inline]
-    fn settled(self) -> Option<Admission> {
-        (self != Admission::Busy).then_some(self)
-    }
-}
-
-/// Whether a reader must stay out. `claim` is `UPGRADABLE` or zero, and it heeds `requests`.
-#[inline]
-fn is_barred(state: u64, claim: u64, requests: u64) -> bool {
-    state & (WRITER | claim) != 0 || state & requests != 0 && state & READERS_GO == 0
-}
-
-/// The state with one more counted hold, if the streak is not full. Readers that overlap are
-/// fighting over the count, so they fill it at once.
-#[inline(always)]
-fn counted(state: u64) -> u64 {
-    state.wrapping_add(READER + READ) | if count(state) > 0 { STREAK } else { 0 }
-}
-
 impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
+    /// The streak at which readers open the lock.
+    const DUE: u64 = T::READS_TO_OPEN * READ;
+
     /// The fast path of reading: one atomic instruction, which if the lock is open is on the
     /// caller's own cache line.
     #[inline(always)]
     pub fn try_read_fast(self) -> bool {
-        M::summarize(|| {
-            let state = self.state();
-            if state & OPEN == 0 {
-                cold_path();
-                return state & (WRITER | MARKS | PENDING | CROWDED) == 0
-                    && state & STREAK != STREAK
-                    && self.change(state, counted(state));
-            }
-            let slots = self.slots_for(M::read_guarded(&self.lock.id), true);
-            let Some(slot) = slots.and_then(Slots::own_at_once::<M>) else { return false };
-            slot.is_free::<M>() && self.mark(state, slot)
-        })
+        let state = self.state();
+        if state & OPEN != 0 {
+            let Some(row) = self.row_at_once(true) else { return false };
+            return self.mark(state, row) && self.note(Some(row), 1);
+        }
+        cold_path();
+        state & (WRITER | REQUESTS | CROWDED) == 0
+            && state & STREAK != Self::DUE
+            && self.count_at_once(state, Self::counted(state), 1)
     }
 
-    /// Marks the caller's slot, if the lock has its bit and stays as open as it was in `state`.
+    /// The fast path of releasing a read hold. If it gives false, it has changed nothing.
     #[inline(always)]
-    fn mark(self, state: u64, slot: Slot<'_>) -> bool {
-        slot.mark::<M>();
-        // In the same epoch no writer has been in, so none has cleared the bit. A reader that rests
-        // before its mark until the epoch has wrapped still finds out.
-        let is_open = M::read(&self.lock.rows, SeqCst) & slot.bit::<M>() != 0
-            && (self.state() ^ state) & (OPEN | EPOCHS) == 0;
+    pub fn try_unlock_read_fast(self) -> bool {
+        let state = self.state();
+        if state & ROWS != 0 {
+            let Some(row) = self.row_at_once(true) else { return false };
+            return self.unmark(row) && self.note(Some(row), -1);
+        }
+        cold_path();
+        state & DRAINING == 0 && count(state) > 0 && self.count_at_once(state, state - READER, -1)
+    }
+
+    #[inline(always)]
+    fn count_at_once(self, old: u64, new: u64, holds: i32) -> bool {
+        let row = if self.place == 0 { None } else { self.row_at_once(false) };
+        (self.place == 0 || row.is_some()) && self.change(old, new) && self.note(row, holds)
+    }
+
+    /// The caller's row, if it is found at once, and with `for_marks` if it can have the lock's marks.
+    #[inline(always)]
+    fn row_at_once(self, for_marks: bool) -> Option<&'a Row> {
+        let table = self.tables.own()?;
+        if for_marks && !self.is_home(table) { None } else { table.row_at_once::<M>() }
+    }
+
+    /// Gives true.
+    #[inline(always)]
+    fn note(self, row: Option<&Row>, holds: i32) -> bool {
+        if let Some(row) = row.filter(|_| self.place != 0) {
+            M::write_guarded(&row.holds, M::read_guarded(&row.holds).saturating_add_signed(holds));
+        }
+        true
+    }
+
+    /// Whether the caller may hold a read lock, on this lock or another.
+    pub(super) fn is_nested(self) -> bool {
+        let holds = |row: &Row| M::read_guarded(&row.holds) != 0;
+        self.place != 0 && M::summarize(|| self.row(true).is_none_or(holds))
+    }
+
+    #[inline]
+    fn row(self, enrols: bool) -> Option<&'a Row> {
+        self.tables.own()?.row::<M>(enrols)
+    }
+
+    /// Whether the lock's marks are in this table. The caller has seen that it has been opened.
+    #[inline(always)]
+    fn is_home(self, table: Table<'_>) -> bool {
+        M::read_guarded(&self.lock.home) == table.name
+    }
+
+    /// The lock's mark, on the same condition.
+    #[inline(always)]
+    fn own_mark(self) -> u64 {
+        M::read_guarded(&self.lock.id) ^ self.place
+    }
+
+    /// The state with one more counted hold. Readers that overlap are fighting over the count, so
+    /// they fill the streak at once.
+    #[inline(always)]
+    fn counted(state: u64) -> u64 {
+        let is_due = count(state) > 0 || state & STREAK == Self::DUE;
+        READER + if is_due { state | Self::DUE } else { state + READ }
+    }
+
+    /// Takes a hold by a mark, if the lock is open to the caller's row both before and after.
+    #[inline(always)]
+    fn mark(self, state: u64, row: &Row) -> bool {
+        let (mark, bit) = (self.own_mark(), row.bit::<M>());
+        if state & bit == 0 || !row.replace::<M>(mark, 0, mark) {
+            return false;
+        }
+        let is_open = self.state() & (OPEN | bit) == OPEN | bit;
         if !is_open {
-            self.back_out();
+            self.back_out(row);
         }
         is_open
     }
 
-    /// A signal's handler may have released the mark in place of a counted hold of its own.
+    /// Somebody else may have removed the mark in place of a hold, which is then the caller's to remove.
     #[cold]
     #[inline(never)]
-    fn back_out(self) {
-        match self.own_mark() {
-            Some(slot) => slot.unmark::<M>(),
-            None => self.count_out(0),
+    fn back_out(self, row: &Row) {
+        if !self.unmark(row) {
+            self.release_any();
         }
     }
 
-    /// The state with its epoch advanced. A wrap is counted before anybody can see it.
     #[inline(always)]
-    fn in_next_epoch(self, state: u64) -> u64 {
-        let epoch = state.wrapping_add(EPOCH) & EPOCHS;
-        if epoch == 0 {
-            M::fetch_add(&self.lock.home, LAP as i64, SeqCst);
-        }
-        state & !EPOCHS | epoch
+    fn unmark(self, row: &Row) -> bool {
+        let mark = self.own_mark();
+        row.replace::<M>(mark, mark, 0)
     }
 
-    /// Opens the lock if need be, and marks a free slot.
-    #[inline(always)]
-    fn open_and_mark(self, mut state: u64, slot: Slot<'_>) -> bool {
-        if state & OPEN == 0 {
-            let opened = self.in_next_epoch(state) | OPEN | MARKS;
-            // Another reader may have been quicker.
-            let changed = M::compare_and_swap(&self.lock.state, state, opened, SeqCst);
-            state = changed.err().unwrap_or(opened);
-        }
-        let bit = slot.bit::<M>();
-        state & OPEN != 0 && bit != 0 && {
-            let listed = |rows| (rows & bit == 0).then_some(rows | bit);
-            M::summarize(|| _ = M::rmw(&self.lock.rows, SeqCst, listed));
-            self.mark(state, slot)
-        }
-    }
-
-    /// Gives the lock a home and an id, unless another reader is quicker.
-    #[cold]
-    #[inline(never)]
-    fn settle(self) {
-        let own = self.tables.own();
-        let settled = |home: u64| home.is_multiple_of(LAP).then_some(home | own);
-        if (M::rmw(&self.lock.home, SeqCst, settled) % LAP) | own != 0
-            && let Some(id) = self.slots_for(0, false).and_then(Slots::new_id::<M>)
-        {
-            _ = M::compare_and_swap(&self.lock.id, 0, id, SeqCst);
-        }
-    }
-
-    /// The caller's slot, if it has this lock's mark.
-    #[inline(always)]
-    fn own_mark(self) -> Option<Slot<'a>> {
-        self.slots()?.own::<M>(false).filter(|slot| slot.is_marked::<M>())
-    }
-
-    /// Tries once, by the slot or else by the count.
-    #[inline(never)]
-    fn attempt(self, claim: u64, requests: u64) -> Admission {
-        M::repeat(claim == 0, |may_mark: bool| {
-            let state = self.state();
-            if is_barred(state, claim, requests) {
-                return Break(Admission::Busy);
-            }
-            let is_due = state & STREAK == STREAK;
-            let marks = may_mark && is_due && state & PENDING == 0;
-            if marks && M::summarize(|| M::read(&self.lock.id, Relaxed) == 0) {
-                M::summarize(|| self.settle());
-            }
-            let slots = if marks || state & MARKS != 0 { self.slots() } else { None };
-            let slot = slots.and_then(|slots| slots.own::<M>(marks));
-            if let Some(slot) = slot.filter(|slot| marks && slot.is_free::<M>()) {
-                return match M::summarize(|| self.open_and_mark(state, slot)) {
-                    true => Break(Admission::Admitted),
-                    false => Continue(false),
-                };
-            }
-            if count(state) == MOST_READERS {
-                return Break(Admission::Full);
-            }
-            let counted = if is_due { state.wrapping_add(READER) } else { counted(state) };
-            if !self.change(state, counted | claim) {
-                return Continue(may_mark);
-            }
-            // If the count was below zero, the mark may have been released, and now stands again.
-            if claim == 0
-                && count(state) >= 0
-                && let Some(nested) = slot.filter(|slot| slot.is_marked::<M>()).map(Slot::nested)
-            {
-                M::write_guarded(nested, M::read_guarded(nested).wrapping_add(1));
-            }
-            Break(Admission::Admitted)
+    /// Takes a hold by a mark if the lock is due to be open, and opens it to the caller's row.
+    #[inline]
+    fn open_and_mark(self) -> bool {
+        let opens =
+            |state: u64| state & (WRITER | CHECKING | REQUESTS | DRAINING | STREAK) == Self::DUE;
+        M::summarize(|| {
+            let is_due = M::summarize(|| opens(self.state()));
+            let Some(row) = is_due.then(|| self.row(true)).flatten() else { return false };
+            let bit = row.bit::<M>();
+            let opened = |s| Some(s | OPEN | bit).filter(|&new| opens(s) && new != s);
+            bit != 0
+                && M::summarize(|| self.settle())
+                && M::summarize(|| opens(M::rmw(&self.lock.state, SeqCst, opened)))
+                && self.mark(bit, row)
+                && self.note(Some(row), 1)
         })
     }
 
-    /// Reads, if that needs no waiting.
-    #[inline]
-    pub fn try_read(self, preference: Preference) -> Admission {
-        self.attempt(0, if preference.stops_readers() { PENDING } else { 0 })
+    /// Gives the lock a home and an id if it has none, and says whether that is the caller's table.
+    fn settle(self) -> bool {
+        self.tables.own().is_some_and(|table| {
+            let home = M::rmw(&self.lock.home, SeqCst, |home| (home == 0).then_some(table.name));
+            let is_home = home == 0 || home == table.name;
+            if is_home && M::read(&self.lock.id, Acquire) == 0 {
+                _ = M::compare_and_swap(&self.lock.id, 0, table.new_id::<M>(), SeqCst);
+            }
+            is_home
+        })
     }
 
-    /// The rest of reading, after the fast path: all that needs no waiting.
-    #[inline]
-    pub fn try_read_politely(self) -> Admission {
-        self.attempt(0, PENDING)
+    /// Whether a reader of this preference may pass the writers that wait in `state`.
+    pub(super) fn may_pass(self, preference: Preference, state: u64) -> bool {
+        match preference {
+            Preference::Readers => true,
+            Preference::Writers | Preference::Recursive => self.is_read(state),
+            Preference::WritersStrictly | Preference::Alternating => false,
+        }
     }
 
-    /// Waits to read, after those two have failed.
+    /// Tries once to be counted. It gives way to the requests in `heeds`, and to the others if its
+    /// preference says so.
     #[inline(never)]
-    pub fn read_contended(self, preference: Preference, limit: Limit<M>) -> Admission {
-        if !preference.stops_readers()
-            && let Some(admission) = M::summarize(|| self.pass_the_writer())
-        {
-            return admission;
-        }
-        self.contend(0, PENDING, preference, limit)
-    }
-
-    /// Enters soon if the writer may be waiting for a hold of the caller's. Nobody knows whose the
-    /// counted holds are.
-    fn pass_the_writer(self) -> Option<Admission> {
-        let is_counted = || {
-            let state = self.state();
-            state & (WRITER | URGENT | BATCH) == 0 && count(state) > 0
-        };
-        if M::summarize(|| self.own_mark().is_some()) {
-            return self.attempt(0, 0).settled();
-        }
-        let passes = M::summarize(is_counted) && !linger::<M>(|| !is_counted());
-        if passes { self.overrule(0).settled() } else { None }
-    }
-
-    /// Reads as the one reader that may upgrade, if that needs no waiting.
-    #[inline]
-    pub fn try_read_upgradable(self) -> Admission {
-        self.attempt(UPGRADABLE, PENDING | URGENT)
-    }
-
-    /// Waits to be that reader.
-    #[inline]
-    pub fn read_upgradable(self, limit: Limit<M>) -> Admission {
-        (self.try_read_upgradable().settled()).unwrap_or_else(|| {
-            self.contend(UPGRADABLE, PENDING | URGENT, Preference::Alternating, limit)
-        })
-    }
-
-    fn contend(
-        self,
-        claim: u64,
-        requests: u64,
-        preference: Preference,
-        limit: Limit<M>,
-    ) -> Admission {
-        let attempt = || {
-            let is_barred = M::summarize(|| is_barred(self.state(), claim, requests));
-            if is_barred { None } else { self.attempt(claim, requests).settled() }
-        };
-        if let Some(admission) = attempt() {
-            return admission;
-        }
-        if expired::<M>(limit) {
-            return self.attempt(claim, if preference.stops_readers() { requests } else { 0 });
-        }
-        if limit.is_none() {
-            M::Policy::stand_back(&self, &mut M::Policy::arrive(&self));
-        }
-        let admission = M::Policy::spin_briefly(attempt);
-        admission.unwrap_or_else(|| {
-            // Its history is apart from that of the spinning.
-            M::Policy::poll_or(self.lock.rows.address(), time_left::<M>(limit), attempt, || {
-                M::summarize(|| _ = M::fetch_add(&self.lock.waiting_readers, 1, SeqCst));
-                let admission = self.wait_to_read(claim, requests, preference, limit);
-                M::summarize(|| self.stop_waiting_to_read());
-                admission
-            })
-        })
-    }
-
-    fn wait_to_read(
-        self,
-        claim: u64,
-        requests: u64,
-        preference: Preference,
-        limit: Limit<M>,
-    ) -> Admission {
-        let arrival = M::Policy::arrive(&self);
-        // This outlives a round, but decides no access.
-        let backstop = Backstop::new::<M>(200_000);
-        let admission = M::repeat(false, |lost: bool| {
-            if let Some(admission) = self.attempt(claim, requests).settled() {
-                return Break(admission);
-            }
-            if expired::<M>(limit) {
-                return Break(
-                    self.attempt(claim, if preference.stops_readers() { requests } else { 0 }),
-                );
-            }
-            let state = self.state();
-            let mut marked = state | READERS_ASLEEP;
-            let way = if !is_barred(state, claim, requests) {
-                return Continue(lost);
-            } else if state & (WRITER | claim) != 0 {
-                if state & WRITER != 0 && M::Policy::is_overdue(&self, &arrival, lost) {
-                    marked |= READERS_TURN;
+    pub(super) fn attempt(self, preference: Preference, heeds: u64) -> Admission {
+        let admission = M::repeat(false, |passes: bool| {
+            let is_barred = |s| bars_readers(s) && (!passes || s & (WRITER | heeds) != 0);
+            let admits = |s| !is_barred(s) && count(s) < MOST_READERS;
+            match M::rmw(&self.lock.state, SeqCst, |s| admits(s).then(|| Self::counted(s))) {
+                state if admits(state) => Break(Admission::Admitted),
+                state if !is_barred(state) => Break(Admission::Full),
+                state if state & (WRITER | heeds) == 0 && self.may_pass(preference, state) => {
+                    Continue(true)
                 }
-                Some(None)
-            } else {
-                self.way_given(state, preference)
-            };
-            let sleep = |window| self.sleep((state, marked), READERS, window, limit, backstop);
-            match way.and_then(sleep) {
-                Some(wake) => Continue(matches!(wake, Wake::Woken | Wake::Changed)),
-                None => self.overrule(claim).settled().map_or(Continue(true), Break),
+                _ => Break(Admission::Busy),
             }
         });
-        M::Policy::depart(&arrival);
+        if admission == Admission::Admitted && self.place != 0 {
+            M::summarize(|| self.note(self.row(true), 1));
+        }
         admission
     }
 
-    /// Whether a reader goes on giving way to a waiting writer, and for what window, if not for good.
-    fn way_given(self, state: u64, preference: Preference) -> Option<Option<Timer>> {
-        match preference != Preference::Readers && self.holds(state) <= 0 {
-            // The lock is free, and the writer should be on its way.
-            true if preference == Preference::Alternating => Some(Some(Timer::Lapse(WINDOW))),
-            true => Some(Some(Timer::Lapse(LONG_WINDOW))),
-            false if preference.stops_readers() => Some(None),
-            // One of those who hold the lock may be waiting for the caller.
-            false => (state & (URGENT | BATCH) != 0).then_some(Some(Timer::Needed(WINDOW))),
-        }
-    }
-
-    /// Lets the readers past a writer that is late, and tries.
-    fn overrule(self, claim: u64) -> Admission {
-        M::summarize(|| {
-            let before = self.clear(REQUESTS | READERS_ASLEEP);
-            wake::<M>(self.futex(), before, before & !READERS_ASLEEP);
-        });
-        self.attempt(claim, 0)
-    }
-
-    fn stop_waiting_to_read(self) {
-        if M::rmw(&self.lock.waiting_readers, SeqCst, |waiting| waiting.checked_sub(1)) > 1 {
-            return;
-        }
-        // Writers may have been giving way.
-        let ended = |state: u64| match state & READERS_GO != 0 && state & WRITER == 0 {
-            true => state & !(READERS_GO | READERS_ASLEEP | WRITERS_ASLEEP),
-            false => state & !(READERS_GO | READERS_ASLEEP),
-        };
-        let before = M::rmw(&self.lock.state, SeqCst, |s| Some(ended(s)).filter(|&new| new != s));
-        // A newcomer may be asleep.
-        wake::<M>(self.futex(), before, ended(before));
-    }
-
-    /// Releases one read hold, whichever thread took it.
-    #[inline(always)]
-    pub fn unlock_read(self) {
-        if !self.try_unlock_read_fast() {
-            self.unlock_read_slowly();
-        }
-    }
-
-    /// The fast path of that. If it gives false, it has changed nothing.
-    #[inline(always)]
-    pub fn try_unlock_read_fast(self) -> bool {
-        M::summarize(|| {
-            let state = self.state();
-            if state & MARKS == 0 {
-                cold_path();
-                return state & WRITERS_ASLEEP == 0
-                    && count(state) > 0
-                    && self.change(state, state - READER);
-            }
-            let slots = self.slots_for(M::read_guarded(&self.lock.id), true);
-            let Some(slot) = slots.and_then(Slots::own_at_once::<M>) else { return false };
-            slot.is_marked::<M>() && M::read_guarded(slot.nested()) == 0 && {
-                slot.unmark::<M>();
-                true
-            }
-        })
-    }
-
-    /// The rest of it.
-    #[cold]
+    /// Reads, if that needs no waiting.
     #[inline(never)]
-    pub fn unlock_read_slowly(self) {
+    pub fn try_read(self, preference: Preference) -> Admission {
+        if self.open_and_mark() { Admission::Admitted } else { self.attempt(preference, 0) }
+    }
+
+    /// The rest of reading, after the fast path: all that needs no waiting. If it gives `Busy`,
+    /// [`read_contended`](Self::read_contended) may follow.
+    #[inline]
+    pub fn begin_read(self, preference: Preference) -> Admission {
+        match self.open_and_mark() {
+            true => Admission::Admitted,
+            false => self.attempt(preference, self.heeded(preference)),
+        }
+    }
+
+    /// The requests to which the caller gives way at first. A writer may be waiting for its holds.
+    #[inline]
+    pub(super) fn heeded(self, preference: Preference) -> u64 {
+        if preference == Preference::Recursive || self.is_nested() { 0 } else { REQUESTS }
+    }
+
+    /// Releases one read hold, whichever thread took it. The lock may be freed then.
+    #[inline(never)]
+    pub fn unlock_read(self) {
         M::summarize(|| {
-            if let Some(slot) = self.own_mark() {
-                match M::read_guarded(slot.nested()) {
-                    0 => return slot.unmark::<M>(),
-                    nested => M::write_guarded(slot.nested(), nested - 1),
-                }
+            let has_marks = M::summarize(|| self.state() & ROWS != 0);
+            let row = if has_marks || self.place != 0 { self.row(false) } else { None };
+            self.note(row, -1);
+            let is_home = has_marks && self.tables.own().is_some_and(|table| self.is_home(table));
+            if !(is_home && row.is_some_and(|row| self.has_mark(row) && self.unmark(row))) {
+                self.release_any();
             }
-            self.count_out(0);
         });
     }
 
-    /// Releases the upgradable hold.
-    #[inline]
-    pub fn unlock_upgradable(self) {
-        self.count_out(UPGRADABLE);
-    }
-
-    /// Turns the upgradable hold into a plain one.
-    pub fn stop_upgradable(self) {
-        let gone = UPGRADABLE | AFTER_UPGRADABLE;
-        M::summarize(|| {
-            let before = self.clear(gone);
-            wake::<M>(self.futex(), before, before & !gone);
-        });
-    }
-
-    /// The lock may be freed after the change.
-    #[inline]
-    fn count_out(self, claim: u64) {
-        let futex = self.futex();
+    /// Lowers the count, or else removes somebody's mark.
+    fn release_any(self) {
         M::repeat((), |()| {
-            let state = self.state();
-            if count(state) <= 0 && state & MARKS == 0 {
-                // Nobody holds it.
+            let rows = M::summarize(|| {
+                let state = self.update(|s| if count(s) > 0 { s - READER } else { s });
+                if count(state) > 0 { 0 } else { state & ROWS }
+            });
+            if rows == 0 || self.unmark_any(rows) {
                 return Break(());
             }
-            let mut new = state.wrapping_sub(READER) & !claim;
-            // What a writer, or the reader that may upgrade, has to wait for besides the marks.
-            let others = count(new) - i64::from(new & UPGRADABLE != 0);
-            if claim != 0 {
-                new &= !AFTER_UPGRADABLE;
-            } else if others <= 0 && state & WRITERS_ASLEEP != 0 {
-                // The count is not in the futex. A writer that is about to sleep for it must find a
-                // change there, even once another has set the flag again.
-                new = self.in_next_epoch(new) & !WRITERS_ASLEEP;
-            }
-            let owed = if others < 0 { self.slots() } else { None };
-            if !self.change(state, new) {
-                return Continue(());
-            }
-            wake::<M>(futex, state, new);
-            if let Some(slots) = owed {
-                slots.bell().notify::<M>();
-            }
-            Break(())
+            // The hold has moved during the search, unless the caller never had one.
+            self.check(|state| state, |_| false);
+            Continue(())
         });
+    }
+
+    /// Turns a mark into a counted hold, whose release can wake a writer. The count of `state` is zero.
+    pub(super) fn count_a_mark(self, state: u64) {
+        if self.change(state, state + READER) && !self.unmark_any(state) {
+            self.release_any();
+        }
+    }
+
+    #[inline]
+    fn any_row(self, state: u64, is_wanted: impl Fn(&Row) -> bool) -> bool {
+        // SAFETY: a lock with rows has a home, which came from `own` here or in another copy.
+        let home = || unsafe { self.tables.named(M::read_guarded(&self.lock.home)) };
+        state & ROWS != 0
+            && M::summarize(|| home().is_some_and(|table| table.any::<M>(state, &is_wanted)))
+    }
+
+    /// It looks first, so as to leave the other readers their cache lines.
+    fn unmark_any(self, state: u64) -> bool {
+        self.any_row(state, |row| self.has_mark(row) && self.unmark(row))
+    }
+
+    #[inline]
+    fn has_mark(self, row: &Row) -> bool {
+        let mark = self.own_mark();
+        row.slot::<M>(mark) == mark
+    }
+
+    /// Whether the rows that `state` names have a mark.
+    #[inline]
+    pub(super) fn is_marked(self, state: u64) -> bool {
+        self.any_row(state, |row| self.has_mark(row))
+    }
+
+    /// Whether the lock had a read hold at some time since `state`. A mark may become a counted one.
+    pub(super) fn is_read(self, state: u64) -> bool {
+        count(state) > 0 || self.is_marked(state) || M::summarize(|| count(self.state()) > 0)
+    }
+
+    /// Closes the lock, and keeps it closed during a look for marks, unless another thread is looking.
+    /// If there is none it forgets the rows. `also` goes with both steps, and `judge` is shown the
+    /// state before the second, with the rows that it leaves.
+    pub(super) fn check(self, also: impl Fn(u64) -> u64, judge: impl Fn(u64) -> bool) -> bool {
+        let begins = |state| state & ROWS != 0 && state & CHECKING == 0;
+        let begun =
+            |state| if begins(state) { also(state) & !OPEN | CHECKING } else { also(state) };
+        let rows = M::summarize(|| match self.update(begun) {
+            state if begins(state) => state & ROWS,
+            state => judge(state).into(),
+        });
+        if rows & ROWS == 0 {
+            return rows != 0;
+        }
+        let gone = if self.is_marked(rows) { CHECKING } else { CHECKING | ROWS };
+        M::summarize(|| judge(self.update(|state| also(state & !gone)) & !gone))
     }
 }

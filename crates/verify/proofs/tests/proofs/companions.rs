@@ -1,25 +1,22 @@
-//! The read-write lock, POSIX's semaphore, the barrier and the spin lock.
+//! POSIX's semaphore, the barrier and the spin lock.
 
 use std::fmt::Debug;
 use std::marker::PhantomData;
 
 use locks_blocking::internal::Limit;
-use locks_blocking::internal::Preference::{Alternating, Readers, Writers, WritersStrictly};
-use locks_check::Property::{MutualExclusion, SafeExecution, StarvationFreedom};
-use locks_check::companions::Role::*;
+use locks_check::Property::{MutualExclusion, StarvationFreedom};
 use locks_check::companions::{
-    BarrierScenario, Director, Play, RwLockScenario, SemaphoreScenario, SpinLockScenario,
+    BarrierScenario, Director, Play, SemaphoreScenario, SpinLockScenario,
 };
 use locks_primitives::Shared;
 
 use crate::fault::Fault;
 use crate::fault::Slip::{DropTimer, RealTime, SkipUpdate, SkipWake, WeakenRelease};
 use crate::scenario::{Cancellable, Scenario, Stage};
-use crate::thorough;
 
 /// A program of `locks check`, on a memory that can have faults.
 #[derive(Clone, Copy, Debug)]
-struct Staged<P>(P);
+pub struct Staged<P>(pub P);
 
 struct On<M>(PhantomData<M>);
 
@@ -53,52 +50,6 @@ impl<P: Play + Debug + Send + Sync> Scenario for Staged<P> {
     fn run<M: Stage>(self, state: &P::State, me: usize) {
         self.0.run::<M, On<M>>(state, me);
     }
-}
-
-#[test]
-fn readers_and_writers_exclude_each_other() {
-    Staged(RwLockScenario(Readers, &[Rereader, TryWriter])).holds_with_store_buffers();
-    Staged(RwLockScenario(Readers, &[Writer, Writer])).holds_with_store_buffers();
-    Staged(RwLockScenario(Writers, &[Writer, TimedWriter])).holds();
-    Staged(RwLockScenario(Alternating, &[Upgrader, Writer])).holds();
-    Staged(RwLockScenario(Alternating, &[Upgrader, Upgrader])).holds();
-    Staged(RwLockScenario(Alternating, &[Upgrader, Reader])).holds();
-    Staged(RwLockScenario(Readers, &[Lender, Borrower, TryWriter])).holds();
-}
-
-#[test]
-fn a_reader_and_a_writer_wait_for_each_other() {
-    Staged(RwLockScenario(Readers, &[Reader, LastWriter])).holds();
-    if thorough() {
-        Staged(RwLockScenario(Readers, &[Reader, Writer])).holds_with_store_buffers();
-        Staged(RwLockScenario(Readers, &[NestedReader, Writer])).holds();
-        Staged(RwLockScenario(Readers, &[Writer, Writer, Writer])).holds();
-        Staged(RwLockScenario(WritersStrictly, &[Reader, TimedWriter])).holds();
-        Staged(RwLockScenario(Alternating, &[FairWriter, Reader])).holds();
-        Staged(RwLockScenario(Alternating, &[Downgrader, TimedReader])).holds();
-    }
-}
-
-#[test]
-fn nobody_gives_way_to_a_writer_that_is_not_coming() {
-    Staged(RwLockScenario(Alternating, &[FairWriter, Writer])).holds();
-    if thorough() {
-        Staged(RwLockScenario(Readers, &[FirstReader, Writer, Writer])).holds();
-        Staged(RwLockScenario(Readers, &[FirstReader, Writer, TimedWriter])).holds();
-        Staged(RwLockScenario(Alternating, &[FairWriter, Writer, Writer])).holds();
-    }
-}
-
-#[test]
-fn faults_in_the_read_write_lock_are_caught() {
-    let upgrading = Staged(RwLockScenario(Alternating, &[Upgrader, Writer]));
-    upgrading.catches(Fault(SkipWake, "rwlock.rs", 0), StarvationFreedom);
-    // A plain store can erase a sleeper's flag.
-    let writers = Staged(RwLockScenario(Readers, &[Writer, Writer]));
-    writers.catches(Fault(DropTimer, "rwlock.rs", 0), StarvationFreedom);
-    // The reader's row stays off the list that writers go through.
-    let unlisted = Fault(SkipUpdate, "slots.rs", 0);
-    Staged(RwLockScenario(Readers, &[Reader, TryWriter])).catches(unlisted, SafeExecution);
 }
 
 #[test]

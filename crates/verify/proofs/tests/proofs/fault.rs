@@ -64,6 +64,9 @@ fn slips(slip: Slip) -> bool {
 
 #[track_caller]
 fn weakened(order: Ordering) -> Ordering {
+    if order == Ordering::SeqCst {
+        return order;
+    }
     let releases = matches!(order, Release | AcqRel) && !slips(Slip::WeakenRelease);
     let acquires = matches!(order, Acquire | AcqRel) && !slips(Slip::WeakenAcquire);
     [[Relaxed, Acquire], [Release, AcqRel]][usize::from(releases)][usize::from(acquires)]

@@ -11,6 +11,7 @@ mod gate;
 mod loom_memory;
 mod mutexes;
 mod pairs;
+mod rwlock;
 mod scenario;
 mod signals;
 mod stacks;

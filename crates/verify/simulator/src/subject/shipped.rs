@@ -6,7 +6,7 @@ use std::cell::{OnceCell, RefCell};
 
 use locks_blocking::internal::{
     AdaptiveMutex, Admission, Condition, Learned, NoCancellation, Policy, Pool, PooledMutex,
-    Preference, RwLockState, Seated, Seating, TimedLock, UntimedLock,
+    Preference, RwLockState, Seated, Seating, TimedLock, UntimedLock, Want,
 };
 use locks_catalog::{Name, Visitor};
 use locks_primitives::{
@@ -168,24 +168,31 @@ impl<L: TimedLock<M>> Objects for Shipped<'_, L> {
 
     fn lock_shared(&self, writes: bool) {
         let Others { rwlock, readers, .. } = self.others;
-        let lock = rwlock.with::<M, _>(readers);
+        let lock = rwlock.with::<M, _>(readers).for_pthread();
         M::read(&rwlock.fields.kind, Relaxed);
         if writes {
-            _ = lock.try_write_fast() || lock.begin_write() || lock.write_contended(None);
+            _ = lock.try_write_fast()
+                || lock.begin_take(Want::Write)
+                || lock.take_contended(Want::Write, Preference::Readers, None);
             M::write(&rwlock.fields.owner, 1, Relaxed);
-        } else if !lock.try_read_fast() && lock.try_read_politely() != Admission::Admitted {
+        } else if !lock.try_read_fast()
+            && lock.begin_read(Preference::Readers) != Admission::Admitted
+        {
             lock.read_contended(Preference::Readers, None);
         }
     }
 
     fn unlock_shared(&self, writes: bool) {
         let Others { rwlock, readers, .. } = self.others;
+        let lock = rwlock.with::<M, _>(readers).for_pthread();
         M::read(&rwlock.fields.owner, Relaxed);
         if writes {
             M::write(&rwlock.fields.owner, 0, Relaxed);
-            rwlock.with::<M, _>(readers).unlock_write(Preference::Readers);
-        } else {
-            rwlock.with::<M, _>(readers).unlock_read();
+            if !lock.try_unlock_write_fast() {
+                lock.unlock_write(Preference::Readers);
+            }
+        } else if !lock.try_unlock_read_fast() {
+            lock.unlock_read();
         }
     }
 

@@ -76,9 +76,9 @@ impl Record {
                         | (Mode::Upgradable, Mode::Upgradable)
                 )
         };
-        let writer = Claim { mode: Mode::Exclusive, ..wanted };
+        let is_writer = |claim: &Claim| claim.lock == wanted.lock && claim.mode == Mode::Exclusive;
         let is_behind_writer = matches!(wanted.mode, Mode::Shared | Mode::Upgradable)
-            && other.wait.as_ref().is_some_and(|(claim, _)| *claim == writer);
+            && other.wait.as_ref().is_some_and(|(claim, _)| is_writer(claim));
         other.held.iter().any(excludes) || is_behind_writer
     }
 }
@@ -136,34 +136,31 @@ fn note(change: impl FnOnce(&mut Record)) {
     let _ = RECORD.try_with(|record| change(&mut locked(record)));
 }
 
-impl Claim {
-    /// The caller has taken the lock.
-    pub(crate) fn hold(self) {
-        note(|record| record.held.push(self));
-    }
+pub(crate) fn hold(claim: Claim) {
+    note(|record| record.held.push(claim));
+}
 
-    /// The caller is about to release it.
-    pub(crate) fn release(self) {
-        note(|record| {
-            if let Some(place) = record.held.iter().rposition(|held| *held == self) {
-                record.held.remove(place);
-            }
-        });
-    }
-
-    /// Runs `wait`, which cannot end without the lock.
-    pub(crate) fn wait_in<R>(self, wait: impl FnOnce() -> R) -> R {
-        struct Waiting;
-
-        impl Drop for Waiting {
-            fn drop(&mut self) {
-                note(|record| record.wait = None);
-            }
+pub(crate) fn release(claim: Claim) {
+    note(|record| {
+        if let Some(place) = record.held.iter().rposition(|held| *held == claim) {
+            record.held.remove(place);
         }
+    });
+}
 
+/// The caller's wait for a lock, which ends with this.
+pub(crate) struct Waiting(());
+
+impl Waiting {
+    pub fn new(claim: Claim) -> Waiting {
         let backtrace = Backtrace::new_unresolved();
-        note(|record| (record.wait, record.waits) = (Some((self, backtrace)), record.waits + 1));
-        let _waiting = Waiting;
-        wait()
+        note(|record| (record.wait, record.waits) = (Some((claim, backtrace)), record.waits + 1));
+        Waiting(())
+    }
+}
+
+impl Drop for Waiting {
+    fn drop(&mut self) {
+        note(|record| record.wait = None);
     }
 }
