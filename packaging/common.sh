@@ -75,8 +75,11 @@ write_compiler() {
   runtime=$(echo "$libgcc"/gcc/*/*)
   {
     echo '#!/usr/bin/env bash'
-    printf '%q ' exec "$(command -v cc)" --sysroot="$root" {-B,-L}"$root/usr/lib64" -L"$root/lib64" {-B,-L}"$runtime"
-    echo '"$@"'
+    # The caller's folders come first: the preloads link against empty stand-ins for the C library.
+    printf '%q ' exec "$(command -v cc)" --sysroot="$root" -B"$root/usr/lib64" -B"$runtime"
+    printf '"$@"'
+    printf ' %q' -L"$root/usr/lib64" -L"$root/lib64" -L"$runtime"
+    echo
   } >"$2"
   chmod +x "$2"
 }

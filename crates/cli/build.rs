@@ -20,7 +20,8 @@ fn main() {
     let here = PathBuf::from(var("CARGO_MANIFEST_DIR"));
     let checkout = here.ancestors().nth(2).filter(|root| root.join("ffi/preload").is_dir());
     let workspace = checkout.map_or_else(|| stand_in_workspace(&here, &out), Path::to_owned);
-    let target_dir = shared_target_dir(&out);
+    // One directory for every outer profile and for clippy, so that the libraries are built once.
+    let target_dir = profile_dir(&out).and_then(Path::parent).unwrap_or(&out).join("carried");
 
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::rerun-if-env-changed={PREBUILT}");
@@ -34,6 +35,7 @@ fn main() {
             let built = build(name, &workspace, &target_dir);
             if let Some(root) = checkout {
                 watch_sources(&built, root, &target_dir);
+                place_beside_command(&built, &out);
             }
             built
         };
@@ -60,11 +62,20 @@ fn var(name: &str) -> String {
     env::var(name).unwrap_or_else(|error| panic!("{name}: {error}"))
 }
 
-/// One directory for every outer profile and for clippy, so that the libraries are built once.
-fn shared_target_dir(out: &Path) -> PathBuf {
-    // OUT_DIR is TARGET_DIR/PROFILE/build/PACKAGE/out.
-    let build = out.ancestors().find(|dir| dir.ends_with("build"));
-    build.and_then(|build| build.ancestors().nth(2)).unwrap_or(out).join("carried")
+/// OUT_DIR is TARGET_DIR/PROFILE/build/PACKAGE/out.
+fn profile_dir(out: &Path) -> Option<&Path> {
+    out.ancestors().find(|dir| dir.ends_with("build"))?.parent()
+}
+
+/// Leaves a copy of `library` in `target/release`, for `LD_PRELOAD`.
+fn place_beside_command(library: &Path, out: &Path) {
+    if let Some(folder) = profile_dir(out).filter(|_| var("PROFILE") == "release") {
+        // Writing over a library would corrupt the programs that have it mapped.
+        let place = folder.join(library.file_name().expect("a library has a name"));
+        let new = place.with_extension("new");
+        let placed = fs::copy(library, &new).and_then(|_| fs::rename(new, place));
+        placed.expect("the target directory is writable");
+    }
 }
 
 /// A published crate has no workspace around it, so this makes one that depends on the libraries.
