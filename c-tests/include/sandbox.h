@@ -39,6 +39,6 @@ static inline void allow_only_futex_and_yield(void) {
 }
 /* A confined thread cannot even exit. */
 static inline void rest(void) {
-  for (;;) sleep(1);
+  for (;;) sleep_ms(1000);
 }
 #endif

@@ -153,7 +153,7 @@ impl Case {
         // Another glibc comes without a C++ library, and has no bearing on speed.
         let is_cpp = self.source.extension().is_some_and(|end| end == "cc");
         if is_emulated() && (is_in(NOT_EMULATED) || is_in(ALONE))
-            || other_glibc().is_some() && (is_cpp || is_in(ALONE))
+            || is_on_other_glibc() && (is_cpp || is_in(ALONE))
         {
             return false;
         }
@@ -177,15 +177,8 @@ impl Case {
         };
         let program = Program::new(&self.source).build();
         let Err(outcome) = (self.run)(&program, lock) else { return Ok(Completion::Completed) };
-        let is_foreign = is_emulated() || other_glibc().is_some();
-        let fails_anyway = || self.applies(None) && (self.run)(&program, None).is_err();
-        let why = match outcome.skipped() {
-            Some(why) => why,
-            None if is_foreign && fails_anyway() => "it fails there without the preload too",
-            None => return Err(outcome.into()),
-        };
-        let glibc = other_glibc().map(|version| format!("@{version}")).unwrap_or_default();
-        skip(&(self.title(lock) + &glibc), why);
+        let Some(why) = outcome.skipped() else { return Err(outcome.into()) };
+        skip(&self.title(lock), why);
         Ok(Completion::ignored_with(why))
     }
 
@@ -194,9 +187,9 @@ impl Case {
     }
 }
 
-/// The version of the glibc that `CC` links against, if that is not the system's.
-fn other_glibc() -> Option<String> {
-    env::var("LOCKS_TEST_GLIBC").ok()
+/// Whether `CC` links against another glibc than the system's.
+fn is_on_other_glibc() -> bool {
+    env::var_os("LOCKS_TEST_GLIBC").is_some()
 }
 
 fn under(lock: Lock, program: &Path) -> Command {
