@@ -20,6 +20,11 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether it only means that the process has ended.
+    pub fn is_end(&self) -> bool {
+        matches!(self, Error::Gone(_) | Error::NoMemory(_))
+    }
+
     pub(crate) fn reading(pid: u32, file: &'static str, cause: io::Error) -> Error {
         let exists = || fs::exists(Proc::ours().path(pid, "")).unwrap_or(true);
         match cause.kind() {

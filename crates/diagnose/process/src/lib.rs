@@ -23,7 +23,7 @@ pub use frame::{Frame, file_name, offset_in};
 pub use mapping::Mapping;
 pub use proc::{Proc, Stat, Status, own_cpu_time};
 pub use process::Process;
-pub use running::catch_running;
+pub use running::{Caught, catch_running};
 pub use symbols::ProcessSymbols;
 pub use thread::{Doing, Futex, Progress, Registers};
 pub use unwind::{StackCopy, Unwinder};

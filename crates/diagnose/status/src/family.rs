@@ -109,7 +109,7 @@ impl Family {
             sleep(PAUSE);
             !Proc::ours().has_ended(stat.id)
         };
-        if !matches!(error, Error::Gone(_) | Error::NoMemory(_)) && is_there() {
+        if !error.is_end() && is_there() {
             self.unread.push((stat, error));
         }
     }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use locks_process::{
-    Error, Frame, Proc, Process, ProcessSymbols, Progress, Registers, StackCopy, Unwinder,
+    Caught, Error, Frame, Proc, Process, ProcessSymbols, Progress, Registers, StackCopy, Unwinder,
     catch_running, file_name,
 };
 
@@ -30,7 +30,7 @@ pub struct Look {
     pub progress: Progress,
     /// `None` if it was awake at some point of the look.
     pub registers: Option<Registers>,
-    /// What it sleeps for, or what it spins for if it has been caught running.
+    /// What it sleeps for, or what it is busy waiting for if it has been caught running.
     pub wait: Option<Wait>,
     /// A thread that is awake has none, unless it has been caught.
     pub stack: Rc<Stack>,
@@ -55,6 +55,7 @@ pub struct Inspector {
     /// The locks at which idle threads have been seen to queue up.
     idle_queues: HashSet<u64>,
     may_catch: bool,
+    is_go: bool,
 }
 
 impl Inspector {
@@ -65,6 +66,7 @@ impl Inspector {
         Ok(Inspector {
             python: Python::find(&process, &symbols),
             java: Java::find(&process, &symbols),
+            is_go: symbols.program_has_section(".go.buildinfo"),
             process,
             looks: BTreeMap::new(),
             symbols,
@@ -123,10 +125,12 @@ impl Inspector {
         let mut caught: HashMap<_, _> = caught.into_iter().flatten().collect();
         for tid in tids {
             let Some(mut look) = self.looks.remove(tid) else { continue };
-            let top = caught.remove(tid);
-            look.stack = self.stack(look.own_id, top.as_ref());
-            look.is_caught = top.is_some();
-            look.wait = top.and_then(|top| self.spin(&top, &look.stack));
+            let caught = caught.remove(tid);
+            look.stack = self.stack(look.own_id, caught.as_ref().map(|caught| &caught.top));
+            look.is_caught = caught.is_some();
+            look.wait = caught.and_then(|caught| {
+                self.spin(&caught.top, &look.stack).or_else(|| self.call_for_a_lock(&look, caught))
+            });
             self.looks.insert(*tid, look);
         }
     }
@@ -172,10 +176,11 @@ impl Inspector {
     /// The kinds of lock in it that cannot be seen at all, each as a noun.
     pub fn blind_spots(&self) -> Vec<&'static str> {
         let is_unreadable = self.python.as_ref().is_some_and(|python| !python.is_readable());
-        let is_go = self.symbols.program_has_section(".go.buildinfo");
+        let hides_parks = self.java.as_ref().is_some_and(|java| java.hides_parks);
         [
             (is_unreadable, "the locks of this version of Python"),
-            (is_go, "the locks of Go's goroutines"),
+            (hides_parks, "the locks of java.util.concurrent, under this garbage collector"),
+            (self.is_go, "the locks of Go's goroutines"),
         ]
         .into_iter()
         .filter_map(|(applies, what)| applies.then_some(what))
@@ -205,7 +210,13 @@ impl Inspector {
     fn look_at_thread(&mut self, tid: u32) -> Result<Option<Look>, Error> {
         let (proc, pid) = (Proc::ours(), self.process.pid());
         let Some(progress) = proc.progress(pid, tid) else { return Ok(None) };
-        let registers = self.process.registers(tid)?;
+        // Most threads of a large process are idle, and have not run since the last look.
+        let is_idle = |last: &&Look| last.wait.as_ref().is_none_or(|wait| wait.role == Role::Idle);
+        let last = self.looks.get(&tid).filter(|last| last.progress == progress).filter(is_idle);
+        let registers = match last.and_then(|last| last.registers) {
+            None => self.process.registers(tid)?,
+            same => same,
+        };
         if registers.is_some_and(|it| it.call.is_none()) && proc.thread_stat(pid, tid).is_none() {
             return Ok(None);
         }
@@ -263,22 +274,36 @@ impl Inspector {
     fn spin(&self, top: &StackCopy, stack: &Stack) -> Option<Wait> {
         let innermost = stack.frames.first()?;
         let module = file_name(innermost.module.as_deref()?);
-        let spin = |kind, class: &str| Wait {
-            role: Role::Lock,
-            class: Some(class.into()),
-            ..Wait::new(kind, 0, false, None)
-        };
         if is_ours(&module) {
             native::ours(&self.process, top)
                 .filter(|wait| wait.role == Role::Lock && self.python.is_none())
         } else if !libraries::is_spinning(&self.process, top.pc) {
             None
         } else if libraries::is_openmp(&module) {
-            Some(spin(Kind::OpenMp, "OpenMP's spinning"))
+            let class = Some("OpenMP's spinning".into());
+            Some(Wait { role: Role::Lock, class, ..Wait::new(Kind::OpenMp, 0, false, None) })
         } else {
             (innermost.function.as_deref()?.ends_with("pthread_spin_lock"))
-                .then(|| Wait { class: None, ..spin(Kind::SpinLock, "") })
+                .then(|| Wait::new(Kind::SpinLock, 0, false, None))
         }
+    }
+
+    /// The wait of a thread that was caught in the kernel. At a hammered lock most waits end before
+    /// the thread has gone to sleep.
+    fn call_for_a_lock(&mut self, look: &Look, Caught { top, arguments }: Caught) -> Option<Wait> {
+        const SYSCALL: [u8; 2] = [0x0f, 0x05];
+        let [word, flags, expected, timeout] = arguments?;
+        let is_private_wait = [libc::FUTEX_WAIT, libc::FUTEX_WAIT_BITSET]
+            .iter()
+            .any(|&wait| flags == (wait | libc::FUTEX_PRIVATE_FLAG) as u64);
+        if !is_private_wait || self.process.bytes(top.pc.wrapping_sub(2), 2) != SYSCALL {
+            return None;
+        }
+        self.process.mapping_at(word)?;
+        let call = Some((libc::SYS_futex, [word, flags, expected, timeout, 0, 0]));
+        let registers = Some(Registers { call, sp: top.sp, pc: top.pc });
+        let asleep = Look { registers, top: Some(Rc::new(top)), ..look.clone() };
+        self.classify(&asleep).filter(|wait| wait.role == Role::Lock)
     }
 
     fn is_glibcs_own(&mut self, pc: u64) -> bool {

@@ -81,7 +81,7 @@ pub fn refine(
         // libgomp's mutex, for `critical` and `omp_set_lock`, is -1 while it has sleepers.
         let is_mutex = wait.kind == Kind::Futex && futex.expected == u32::MAX;
         (wait.kind, wait.role) = (Kind::OpenMp, if is_mutex { Role::Lock } else { Role::Idle });
-    } else if wait.role == Role::Unknown {
+    } else if wait.role == Role::Unknown && matches!(wait.kind, Kind::Futex | Kind::Semaphore) {
         let by_code =
             || by_rusts_code(futex, stack, process, unwinder).filter(|_| wait.kind == Kind::Futex);
         wait.role = by_name(stack.inner_functions()).or_else(by_code).unwrap_or(Role::Unknown);

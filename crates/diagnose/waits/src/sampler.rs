@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use locks_process::{Error, Frame, Proc, Process, Progress, own_cpu_time};
+use locks_process::{Frame, Proc, Process, Progress, own_cpu_time};
 
 use crate::{Inspector, Kind, Look, Role, Stack, Wait};
 
@@ -185,10 +185,7 @@ impl Sampler {
                 Process::open(pid).and_then(|it| Inspector::new(it, &self.debug_folders));
             let program = std::fs::read_link(Proc::ours().path(pid, "exe"));
             Watched {
-                is_blind: inspector.as_ref().map_or_else(
-                    |error| !matches!(error, Error::Gone(_) | Error::NoMemory(_)),
-                    |it| !it.blind_spots().is_empty(),
-                ),
+                is_blind: inspector.as_ref().is_err_and(|error| !error.is_end()),
                 inspector: inspector.ok(),
                 program: program.map_or_else(|_| stat.name(), |path| path.to_string_lossy().into()),
                 cpu_ns: stat.cpu_ns,
@@ -200,10 +197,14 @@ impl Sampler {
         window.samples.cpu_ns += cpu_ns;
         match watched.inspector.as_mut().map(Inspector::look) {
             Some(Ok(())) => window.count(watched, elapsed, self.turn),
-            Some(Err(Error::Gone(_) | Error::NoMemory(_))) | None => {}
-            Some(Err(_)) => (watched.inspector, watched.is_blind) = (None, true),
+            Some(Err(error)) if !error.is_end() => {
+                (watched.inspector, watched.is_blind) = (None, true)
+            }
+            Some(Err(_)) | None => {}
         }
-        if watched.is_blind {
+        if watched.is_blind
+            || watched.inspector.as_ref().is_some_and(|it| !it.blind_spots().is_empty())
+        {
             let unread = || Unread { pid, name: stat.name(), cpu_ns: 0 };
             window.unread.entry(pid).or_insert_with(unread).cpu_ns += cpu_ns;
         }
@@ -278,7 +279,7 @@ fn catch_some(inspector: &mut Inspector, turn: usize, elapsed: u64) -> u64 {
     running.rotate_left(turn * CAUGHT % all.max(1));
     running.sort_by_key(|tid| !holders.contains(&looks[tid].own_id));
     running.truncate(CAUGHT);
-    // One that was not caught was in the kernel or had no core, and is not counted as spinning.
+    // One that was not caught had no core, and is not counted as spinning.
     inspector.catch(&running);
     elapsed * all as u64 / running.len().max(1) as u64
 }

@@ -49,9 +49,14 @@ pub fn is_runtime(file_name: &str) -> bool {
         || ["libstdc++", "libjvm.", "libjli."].iter().any(|start| file_name.starts_with(start))
 }
 
+/// Whether the frame is in Python's `threading` module.
+pub fn is_in_threading(frame: &Frame) -> bool {
+    frame.file.as_deref().is_some_and(|file| file_name(file) == "threading.py")
+}
+
 /// Whether the frame belongs to the C library, to us, or to a language's own means of waiting.
 pub fn is_plumbing(frame: &Frame) -> bool {
-    const FUNCTIONS: [&str; 13] = [
+    const FUNCTIONS: [&str; 16] = [
         "std::",
         "core::",
         "alloc::",
@@ -59,7 +64,10 @@ pub fn is_plumbing(frame: &Frame) -> bool {
         "parking_lot_core::",
         "lock_api::",
         "locks_blocking::",
+        "locks_futex::",
         "locks_kernel::",
+        "locks_policy::",
+        "locks_pthread::",
         // A static program has the C library's functions inside it.
         "gthread_",
         "pthread_",
@@ -70,7 +78,7 @@ pub fn is_plumbing(frame: &Frame) -> bool {
     const SOURCES: [&str; 2] = ["/include/c++/", "/rustc/"];
     let (module, file) = (frame.module.as_deref(), frame.file.as_deref().unwrap_or_default());
     let Some(module) = module.map(file_name) else {
-        return frame.function.is_none() || file_name(file) == "threading.py";
+        return frame.function.is_none() || is_in_threading(frame);
     };
     // A template's name starts with its return type, and a Rust method's with its type in brackets.
     let function = frame.function.as_deref().unwrap_or_default().trim_start_matches("void ");

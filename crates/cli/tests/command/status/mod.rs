@@ -1,6 +1,8 @@
 //! `locks status`, on programs whose threads wait in known ways.
 
 mod hangs;
+mod sampling;
+mod servers;
 
 use std::fs;
 use std::os::unix::process::CommandExt;

@@ -39,11 +39,11 @@ public class Server {
 
     public static void main(String[] arguments) throws Exception {
         // Each of the standard ways to be idle.
-        ExecutorService idle = Executors.newFixedThreadPool(24), pool = Executors.newCachedThreadPool();
+        ExecutorService idle = Executors.newFixedThreadPool(8), pool = Executors.newCachedThreadPool();
         idle.submit(() -> { synchronized (bothHold) { bothHold.wait(); return 0; } });
         idle.submit(() -> { new CountDownLatch(1).await(); return 0; });
         idle.submit(() -> new CompletableFuture<>().get());
-        for (int i = 0; i < 21; i++) idle.submit(() -> 0);
+        for (int i = 0; i < 5; i++) idle.submit(() -> 0);
         var server = new ServerSocket(0, 50, InetAddress.getLoopbackAddress());
         System.out.println(server.getLocalPort());
         for (;;) {

@@ -7,18 +7,55 @@ use locks_process::Process;
 
 use super::tables::Fields;
 
-const HEADER: u64 = 12;
 const LARGEST_OBJECT: u32 = 1024;
 
 pub struct Heap<'a> {
-    pub process: &'a Process,
-    pub fields: &'a Fields,
+    process: &'a Process,
+    fields: &'a Fields,
+    /// Whether objects have headers of 8 bytes, and not of 12 or 16.
+    is_compact: bool,
+    objects: Option<Compression>,
+    classes: Option<Compression>,
+}
+
+/// How pointers are fitted into 32 bits.
+#[derive(Clone, Copy)]
+struct Compression {
+    base: u64,
+    shift: u32,
+}
+
+impl Compression {
+    /// The two numbers have had three homes.
+    fn read(process: &Process, fields: &Fields, home: &str, what: &str) -> Option<Compression> {
+        let field = |part: &str| {
+            fields.get(&[
+                &format!("{home}::{part}"),
+                &format!("{home}::_narrow_{what}.{part}"),
+                &format!("Universe::_narrow_{what}.{part}"),
+            ])
+        };
+        Some(Compression {
+            base: process.word(field("_base")?)?,
+            shift: process.int(field("_shift")?)?,
+        })
+    }
+
+    fn widen(self, narrow: u32) -> Option<u64> {
+        self.base.checked_add(u64::from(narrow).checked_shl(self.shift)?).filter(|_| narrow != 0)
+    }
 }
 
 /// A class's address and its name.
 pub struct Class(u64, pub String);
 
-impl Heap<'_> {
+impl<'a> Heap<'a> {
+    pub fn new(process: &'a Process, fields: &'a Fields, is_compact: bool) -> Self {
+        let objects = Compression::read(process, fields, "CompressedOops", "oop");
+        let classes = Compression::read(process, fields, "CompressedKlassPointers", "klass");
+        Heap { process, fields, is_compact, objects, classes }
+    }
+
     /// The object that a field of the JVM's own refers to: directly before Java 16, then by a handle.
     pub fn object_in(&self, structure: u64, field: &str) -> Option<u64> {
         let pointer = self.fields.pointer(self.process, structure, &[field])?;
@@ -29,9 +66,13 @@ impl Heap<'_> {
     }
 
     pub fn class_of(&self, object: u64) -> Option<Class> {
-        let word = self.process.word(object.checked_add(8)?)?;
-        let narrow = self.widen(word as u32, "CompressedKlassPointers", "klass");
-        narrow.and_then(|class| self.class(class)).or_else(|| self.class(word))
+        let [mark, word] = self.process.words(object, 2)[..] else { return None };
+        let narrow = |bits: u64| self.class(self.classes?.widen(bits as u32)?);
+        // A compact header has the class in the top of its only word.
+        match self.is_compact {
+            true => narrow(mark >> 42),
+            false => narrow(word).or_else(|| self.class(word)),
+        }
     }
 
     /// `class` or the superclass of it that has this name.
@@ -48,9 +89,10 @@ impl Heap<'_> {
         let words = self.process.words(object, size as usize / 8);
         let halves = words.iter().flat_map(|&word| [word as u32, (word >> 32) as u32]);
         let narrow = halves
-            .skip(HEADER as usize / 4)
-            .filter_map(|it| self.widen(it, "CompressedOops", "oop"));
-        narrow.chain(words.iter().copied().skip(2).filter(|&word| word != 0)).collect()
+            .skip(if self.is_compact { 2 } else { 3 })
+            .filter_map(|it| self.objects?.widen(it));
+        let all = narrow.chain(words.iter().copied().skip(2));
+        all.filter(|&address| self.process.mapping_at(address).is_some()).collect()
     }
 
     fn class(&self, class: u64) -> Option<Class> {
@@ -60,20 +102,5 @@ impl Heap<'_> {
         let name = String::from_utf8(self.process.bytes(body, length.min(400).into())).ok()?;
         let is_name = !name.is_empty() && !name.contains(|c: char| c.is_control() || c == ' ');
         is_name.then(|| Class(class, name.replace('/', ".")))
-    }
-
-    /// A pointer that has been compressed to 32 bits. Its base and its shift have had three homes.
-    fn widen(&self, narrow: u32, home: &str, what: &str) -> Option<u64> {
-        let field = |part: &str| {
-            self.fields.get(&[
-                &format!("{home}::{part}"),
-                &format!("{home}::_narrow_{what}.{part}"),
-                &format!("Universe::_narrow_{what}.{part}"),
-            ])
-        };
-        let narrow = Some(u64::from(narrow)).filter(|&narrow| narrow != 0)?;
-        let (base, shift) =
-            (self.process.word(field("_base")?)?, self.process.int(field("_shift")?)?);
-        base.checked_add(narrow.checked_shl(shift)?)
     }
 }

@@ -18,13 +18,18 @@ const MOST_THREADS: usize = 1 << 16;
 /// The JVM in one process.
 pub struct Java {
     fields: Fields,
+    is_compact: bool,
+    /// Whether a thread's object could not be read, as under generational ZGC.
+    pub hides_parks: bool,
     /// Each `JavaThread`, by its id inside the process. They are read once for a round of looks.
     threads: Option<HashMap<u32, u64>>,
 }
 
 impl Java {
     pub fn find(process: &Process, symbols: &ProcessSymbols) -> Option<Java> {
-        Some(Java { fields: Fields::read(process, symbols)?, threads: None })
+        let fields = Fields::read(process, symbols)?;
+        let is_compact = fields.is_on(process, "UseCompactObjectHeaders") == Some(true);
+        Some(Java { fields, is_compact, hides_parks: false, threads: None })
     }
 
     /// Threads may have come and gone since the last look.
@@ -41,10 +46,11 @@ impl Java {
         } else if wait.kind == Kind::Condition {
             let fields = &self.fields;
             let threads = self.threads.get_or_insert_with(|| threads(process, fields));
-            let reader = Reader { process, fields, threads, heap: Heap { process, fields } };
-            let found = threads.get(&id).and_then(|&thread| {
-                reader.monitor(thread).or_else(|| reader.park(thread, wait, stack))
-            });
+            let Some(&thread) = threads.get(&id) else { return };
+            let heap = Heap::new(process, fields, self.is_compact);
+            let reader = Reader { process, fields, threads, heap };
+            let found = reader.monitor(thread).or_else(|| reader.park(thread, wait, stack));
+            self.hides_parks |= reader.is_opaque(thread);
             if let Some(found) = found {
                 *wait = Wait { is_ours: wait.is_ours, ..found };
             }
@@ -86,6 +92,12 @@ impl Reader<'_> {
 
     fn find_thread(&self, is_it: impl Fn(u64) -> Option<bool>) -> Option<u32> {
         self.threads.iter().find(|&(_, &thread)| is_it(thread) == Some(true)).map(|(&id, _)| id)
+    }
+
+    /// Whether the thread has an object, whose reference is no plain address.
+    fn is_opaque(&self, thread: u64) -> bool {
+        let object = self.heap.object_in(thread, "JavaThread::_threadObj").filter(|&it| it != 0);
+        object.is_some_and(|object| self.process.mapping_at(object).is_none())
     }
 
     fn monitor(&self, thread: u64) -> Option<Wait> {

@@ -32,6 +32,18 @@ impl Fields {
         Some(Fields((0..MOST_ENTRIES).map_while(entry).collect())).filter(|_| stride != 0)
     }
 
+    /// Whether one of the JVM's `-XX` options is on.
+    pub fn is_on(&self, process: &Process, option: &str) -> Option<bool> {
+        const MOST_OPTIONS: u64 = 5000;
+        let (table, count) = (self.get(&["JVMFlag::flags"])?, self.get(&["JVMFlag::numFlags"])?);
+        let (table, count) = (process.word(table)?, process.word(count)?.min(MOST_OPTIONS));
+        // Each has the address of its value, that of its name, and two integers.
+        let flags = process.words(table, 3 * count as usize);
+        let is_it =
+            |flag: &&[u64; 3]| process.string(flag[1], LONGEST_NAME).is_some_and(|it| it == option);
+        Some(process.bytes(flags.as_chunks().0.iter().find(is_it)?[0], 1) == [1])
+    }
+
     /// The first of these names that this version has.
     pub fn get(&self, names: &[&str]) -> Option<u64> {
         names.iter().find_map(|&name| self.0.get(name).copied())

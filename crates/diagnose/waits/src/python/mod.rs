@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use std::iter::successors;
 use std::ops::Range;
 
-use locks_process::{Frame, Process, ProcessSymbols, StackCopy, file_name};
+use locks_process::{Frame, Process, ProcessSymbols, StackCopy};
 
 use self::layout::{LAYOUTS, Layout};
-use crate::stack::Stack;
+use crate::stack::{Stack, is_in_threading};
 use crate::{Kind, Role, Wait, glibc};
 
 /// The memory may change as it is read, so no list is trusted to end, nor a size to be small.
@@ -195,9 +195,18 @@ impl Reader<'_> {
         };
         let function = innermost.function.as_deref().unwrap_or_default();
         // A condition makes a lock for each wait, and before 3.13 a thread has one for joining it.
-        let is_idle = file_name(innermost.file.as_deref().unwrap_or_default()) == "threading.py"
+        let is_idle = is_in_threading(innermost)
             && ["wait", "join", "_wait_for_tstate_lock", "_shutdown"]
                 .contains(&function.rsplit('.').next().unwrap_or(function));
+        let is_semaphore = |frame: &Frame| {
+            frame.function.as_ref().is_some_and(|it| it.ends_with("acquire"))
+                && is_in_threading(frame)
+        };
+        if is_idle && stack.frames.iter().any(is_semaphore) {
+            // `threading.Semaphore` may guard something, or count jobs.
+            wait.kind = Kind::PythonLock;
+            return;
+        }
         let found = (!is_idle).then(|| self.lock_object(wait.address, top)).flatten();
         let Some((object, class)) = found else {
             // From 3.13 on, a `SimpleQueue` parks without a lock.
