@@ -91,7 +91,7 @@ fn join(process: &Process, futex: &Futex) -> Option<Found> {
     };
     let thread =
         (nearest.saturating_sub(FURTHEST)..=nearest).rev().step_by(ALIGNMENT).find(is_thread)?;
-    Some((Kind::Join, thread, Some(id_of_thread(process, thread)?)))
+    Some((Kind::Join, thread, id_of_thread(process, thread)))
 }
 
 /// For a cancellation, a waiter keeps its sequence number, the variable and the mutex side by side,

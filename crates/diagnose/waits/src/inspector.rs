@@ -251,6 +251,14 @@ impl Inspector {
             look.stack = self.stack(own_id, top.as_ref());
             (look.registers, look.top) = (registers, top.map(Rc::new));
             look.wait = self.classify(&look);
+            // One of glibc's own waits may have gone unrecognised only because it was ending.
+            let is_bare = |wait: &Wait| (wait.kind, wait.role) == (Kind::Futex, Role::Unknown);
+            if look.wait.as_ref().is_some_and(is_bare)
+                && registers.is_some_and(|it| self.is_glibcs_own(it.pc.wrapping_sub(1)))
+                && self.process.registers(tid)? != registers
+            {
+                (look.registers, look.wait) = (None, None);
+            }
         }
         Ok(Some(look))
     }
