@@ -51,6 +51,8 @@ class Model:
         self.kept: list[str] = []
         self.sections: dict[str, list[str]] = {}
         self.conditions: dict[str, list[str]] = {"invariant": [], "finally": []}
+        for name, number in re.findall(r"^const (\w+) = (\d+)$", text, flags=re.M):
+            text = re.sub(rf"\b{name}\b", number, text.replace(f"const {name} = {number}", ""))
         section: list[str] = []
         for line in filter(None, (line.split("#")[0].rstrip() for line in text.splitlines())):
             word, _, rest = line.partition(" ")
