@@ -16,6 +16,7 @@ from threading import Timer
 from typing import NamedTuple
 
 from conditions import CONDITIONS, Entry
+from tools import Missing
 
 LIMIT = 120  # seconds
 START_UP = 3  # seconds: the most that Python takes to load a library of models
@@ -128,6 +129,8 @@ def sample(row: Row, contender: Contender, enter: Entry) -> Sample:
     with tempfile.TemporaryDirectory() as folder:
         run, succeeded = execute(row, contender, enter, Path(folder), limit)
         errors = (run.folder / "stderr").read_text(errors="replace")
+        if not succeeded and re.search("locks: .*(busy|takes two)", errors):
+            raise Missing("the simulator's probes need two idle cores")
         is_late = run.wall >= limit
         if not (succeeded or row.patience and is_late) or re.search("cannot be preloaded|stands aside", errors):
             command = f"LD_PRELOAD={contender.preload} {shlex.join(contender.words)}"
