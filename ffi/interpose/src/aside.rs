@@ -15,6 +15,8 @@ use crate::{SETTINGS, program, settings};
 
 /// Zero until it is made. Then the [`Families`] that are replaced, or one of the reasons below for
 /// replacing none. It guards no other data.
+// Its page is then one that the loader has written, which spares each start two faults.
+#[unsafe(link_section = ".data")]
 static DECISION: AtomicU32 = AtomicU32::new(0);
 const OFF: u32 = 1 << 24;
 const UNRELOCATED: u32 = 2 << 24;

@@ -169,8 +169,11 @@ impl Engine {
     ///
     /// Every call that configures this engine must make the same choice. They may race.
     pub unsafe fn configure(&self, name: Name, seats: usize) {
+        if name == Name::DEFAULT {
+            return self.shape.store(Shape::Adaptive as u32, Release);
+        }
         let (shape, operations) = name.visit::<Park, _>(Erase);
-        self.set(if name == Name::DEFAULT { Shape::Adaptive } else { shape }, operations, seats);
+        self.set(shape, operations, seats);
     }
 
     /// Chooses a lock that is not in the catalog.
@@ -184,11 +187,9 @@ impl Engine {
 
     fn set(&self, shape: Shape, operations: &'static Operations, seats: usize) {
         let (seats, block_size) = (operations.dimensions)(seats);
-        if shape != Shape::Adaptive {
-            // Its first call maps a page, which a program's sandbox may later forbid.
-            Native::generation();
-            self.blocks.0.reserve(block_size);
-        }
+        // Both map memory, which the program may later lack, or forbid itself.
+        Native::generation();
+        self.blocks.0.reserve(block_size);
         self.operations.store(ptr::from_ref(operations).cast_mut(), Relaxed);
         self.seats.store(seats, Relaxed);
         self.block_size.store(block_size, Relaxed);
@@ -211,7 +212,7 @@ impl Engine {
 
     /// The algorithm's operations, and the seats that they must be given.
     fn operations(&self) -> (&'static Operations, usize) {
-        // SAFETY: `Instances` exists only for a configured engine, which has set the pointer.
+        // SAFETY: `Instances` exists only for an engine with another lock than the default, which has set the pointer.
         (unsafe { &*self.operations.load(Relaxed) }, self.seats.load(Relaxed))
     }
 }

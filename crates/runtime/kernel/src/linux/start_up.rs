@@ -16,6 +16,8 @@ use crate::{Polling, Resources, rough_now};
 /// Finds one of glibc's symbols, or gives null.
 pub type LookUp = fn(&CStr) -> *mut c_void;
 
+// Its page is then one that the loader has written, which spares each start two faults.
+#[unsafe(link_section = ".data")]
 static CORES: AtomicU32 = AtomicU32::new(0);
 static CLOCK_GETTIME: AtomicPtr<c_void> = AtomicPtr::new(std::ptr::null_mut());
 
