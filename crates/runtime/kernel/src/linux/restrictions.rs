@@ -64,8 +64,9 @@ pub(super) fn any<const N: usize>(these: [Restriction; N]) -> bool {
     IMPOSED.load(Relaxed) & these.iter().fold(0, |bits, it| bits | it.bit()) != 0
 }
 
-/// Whether a seccomp filter may forbid a call that glibc's waits do not make.
+/// Whether a seccomp filter may forbid a call that glibc's waits do not make. `LOCKS_SPIN=off`
+/// is how a user tells of one that cannot be seen.
 #[inline]
 pub fn is_confined() -> bool {
-    any([Unstarted, Unwatched, Filter, OwnFilter])
+    any([Unstarted, Unwatched, Filter, OwnFilter, NoSpin])
 }
