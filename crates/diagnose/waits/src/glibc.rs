@@ -79,9 +79,10 @@ fn join(process: &Process, futex: &Futex) -> Option<Found> {
     let nearest =
         futex.address.checked_sub(TID).filter(|_| !futex.private)? & !(ALIGNMENT as u64 - 1);
     let is_thread = |&thread: &u64| match cfg!(target_arch = "x86_64") {
-        // The ABI has the block start with its own address, and glibc repeats that.
+        // The ABI has the block start with its own address, which glibc repeats after a pointer.
         true => {
-            matches!(process.words(thread, 3)[..], [first, _, own] if [first, own] == [thread; 2])
+            matches!(process.words(thread, 3)[..], [first, second, third]
+                if [first, third] == [thread; 2] && ![0, thread].contains(&second))
         }
         // It has a link of the list of threads, right before `tid`.
         false => {
@@ -187,7 +188,9 @@ mod tests {
         assert_eq!(sleep(thread + TID, tid), joined);
         // As glibc 2.43 does, with a small state for the value.
         assert_eq!(sleep(thread + TID + 856, 2), joined);
-        assert_eq!(sleep((&raw const tid).addr() as u64, tid), None);
+        // Not on this thread's stack, where the search would come upon its own variables.
+        let words = vec![tid; 1024];
+        assert_eq!(sleep((&raw const words[1023]).addr() as u64, tid), None);
         drop(end);
     }
 }
