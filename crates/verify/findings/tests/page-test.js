@@ -62,7 +62,7 @@ document.body.dataset.result = (() => {
     semaphores() {
       click("To the end");
       expect("the outcome", text("#remark"), "producer at line");
-      expect("the cards", text(".process"), "producer running, but blocked|consumer running, but blocked");
+      expect("the cards", text(".process"), "producer blocked|consumer blocked");
       expect("the producer's line", lineOf("producer"), "P(empty)");
       click("Play the scheduler");
       expect("the cards at first", `${all(".blocked").length}`, "0");

@@ -62,8 +62,8 @@ function showListing(state, step) {
     const [section, words] = between[index + 1] ?? [];
     return section ? [row("between", "", words, process => process.section === section), line] : [line];
   });
-  const letters = state.processes.reduce((sum, { name }) => sum + name.length + 2, 0);
-  $("listing").style.setProperty("--letters", Math.min(letters, 26));
+  const widths = state.processes.map(({ name }) => name.length + 2);
+  $("listing").style.setProperty("--letters", Math.max(...widths, Math.min(widths.reduce((a, b) => a + b, 0), 16)));
   $("listing").replaceChildren(...rows);
   reveal($("listing").parentNode, $("listing").querySelector(step ? ".ran" : ".marker"));
 }
@@ -78,8 +78,9 @@ function play(transition) {
 
 function processCard(process, id) {
   const { section, blocked, locals, pending } = process;
-  const card = coloured(id, element("div", `process ${section}`, marker(process, id), " ", PLACES[section]));
-  if (blocked) card.append(", but ", element("strong", "violation", "blocked"));
+  const card = coloured(id, element("div", `process ${section}`, marker(process, id), " "));
+  if (blocked) card.append(element("strong", "violation", "blocked"), section === "running" ? "" : ` ${PLACES[section]}`);
+  else card.append(PLACES[section]);
   if (locals.length) card.append(element("div", "detail", locals.join(", ")));
   if (pending.length) card.append(element("div", "detail", `not yet in memory: ${pending.join(", ")}`));
   if (playing) {

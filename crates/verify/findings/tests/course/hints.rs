@@ -33,7 +33,7 @@ const HINTS: &[[&str; 5]] = &[
     ["shared held\nlock:\n while true:\n  await not test_and_set(held)\n  # critical section\n  held = 0\nunlock: pass",
      "`critical section` in it", "# critical", "critical", "mutual exclusion yes"],
     ["shared x\nP1:\n x = 1", "write `process P1:`", "P1:", "process P1:", "It ends with x = 1."],
-    ["shared s = 1\nprocess p[2]:\n P(s)\n critical section\n V(s)",
+    ["shared s = 1\nprocess p[2]:\n wait(s)\n critical section\n signal(s)",
      "declare `semaphore s = 1`", "shared", "semaphore", "PASS"],
 ];
 

@@ -48,9 +48,8 @@ pub(super) fn sections(listing: &[Statement]) -> Result<[Option<&Statement>; 3]>
             Head::Assign(..) if !has_code => {
                 "to declare it, put `shared` first; or give it its value in an `init` section"
             }
-            Head::Local(_) | Head::Pass => continue,
+            Head::Local(_) => continue,
             head if head.is_declaration() => continue,
-            Head::Critical => "leave it out: it lies between `lock:` and `unlock:`",
             _ => "put it in a process, or in `lock` or `unlock`",
         };
         return flaw(statement.span, "this statement is in no section", help);

@@ -39,6 +39,10 @@ impl<'a> Compiler<'a> {
                 "rename one",
             );
         }
+        // In a method `lock()`, `inner.lock()` is that of the mutex.
+        let is_operation =
+            arguments.first().and_then(|it| self.kind_of(it)).is_some_and(|it| !it.is_plain());
+        let procedure = procedure.filter(|it| it.1.len() == arguments.len() || !is_operation);
         let section = words::section(&name.text).filter(|_| !wanted);
         if let Some(section) = &section {
             self.section(section, span)?;

@@ -260,7 +260,11 @@ peg::parser! {
             = quiet!{_ "["} id:quiet!{n:name() (becomes() / _ key("in")) { n }}? extent:extent() _ "]" { (Members::Group(Box::new(extent)), id) }
             / { (Members::One, None) }
 
-        rule opens() = colon() / quiet!{_ (key("then") / key("do"))? _ ![_]}
+        // After `then` or `do`, a `;` would end the block in Pascal and not here.
+        rule opens() = colon() / quiet!{_ ((key("then") / key("do")) &([^ ';']* ";"? ![_]) / ![_] / &key("goto"))}
+        rule title() -> Name = quiet!{
+            name() / number:spanned(<$(['0'..='9']+)>) { Name::new(format!("P{}", number.0), number.1) }
+        }
         rule opener() -> Head
             = key("if") e:expression() opens() { Head::If(e) }
             / (key("elif") / key("else") _ key("if")) e:expression() opens() { Head::Elif(e) }
@@ -276,7 +280,7 @@ peg::parser! {
             }}
             / key("repeat") opens() { Head::Repeat }
             / key("atomic") opens() { Head::Atomic }
-            / (key("process") / key("thread") / key("Thread")) name:quiet!{name()} members:members() opens()
+            / (key("process") / key("Process") / key("thread") / key("Thread")) name:title() members:members() opens()
                 { Head::Process(name, members.0, members.1) }
             / (key("procedure") / key("def")) name:quiet!{name()} parameters:parameters()? opens()
                 { Head::Procedure(name, parameters.unwrap_or_default()) }
@@ -309,6 +313,7 @@ peg::parser! {
             / key("await") e:expression() { Head::Await(e) }
             / key("assert") e:expression() { Head::Assert(e) }
             / key("until") e:expression() { Head::Until(e) }
+            / word:spanned(<key("forever")>) ends() { Head::Until(Term::Truth(false).at(word.1)) }
             / key("goto") name:name() { Head::Goto(name) }
             / key("break") { Head::Break }
             / key("continue") { Head::Continue }

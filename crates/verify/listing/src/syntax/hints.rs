@@ -90,7 +90,7 @@ fn habit(line: &str, before: &str, rest: &str) -> &'static str {
             "count on a line of its own; to read and add in one step, write `fetch_add(x, 1)`"
         }
         _ if at(&["≪", "<<"]) => "to break ties by id, write `(number[i], i) < (number[j], j)`",
-        "while" if at(&[";", "{}", "{ }"]) || line.ends_with("do skip") => EMPTY_LOOP,
+        "while" if at(&[";", "{}", "{ }"]) => EMPTY_LOOP,
         "shared" if at(&[".."]) => "write the size, `a[n]`, or both ends, `a[1 to n]`",
         _ if at(&["{", "}"]) || ["then", "do", "begin"].contains(&word) => BLOCKS,
         "end" | "fi" | "od" | "endif" | "done" => "remove it: a block ends with its indentation",

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Counter, Expression, Head, Place, Range, Statement, Term};
+use super::{Counter, Expression, Head, Name, Parameter, Place, Range, Statement, Term};
 
 #[derive(Default)]
 pub(super) struct Mentions {
@@ -10,7 +10,10 @@ pub(super) struct Mentions {
     pub used: HashSet<String>,
     /// Those that are declared or given a value.
     pub defined: HashSet<String>,
-    pub called: HashSet<String>,
+    /// Each function that is called, and with how many arguments.
+    called: HashSet<(String, usize)>,
+    /// The variables that `P` or `V` is given.
+    pub passed: HashSet<String>,
     /// Each array that has a plain name for its index, and that name.
     pub indexed: Vec<(String, String)>,
 }
@@ -20,6 +23,10 @@ impl Mentions {
         let mut mentions = Mentions::default();
         mentions.block(block);
         mentions
+    }
+
+    pub fn calls(&self, procedure: &Name, parameters: &[Parameter]) -> bool {
+        self.called.contains(&(procedure.text.clone(), parameters.len()))
     }
 
     fn block(&mut self, block: &[Statement]) {
@@ -45,7 +52,10 @@ impl Mentions {
                     self.expression(value);
                 }
                 Head::Call(name, arguments) => {
-                    self.called.insert(name.text.clone());
+                    self.called.insert((name.text.clone(), arguments.len()));
+                    if let ("P" | "V", [argument]) = (name.text.as_str(), &arguments[..]) {
+                        self.passed.extend(argument.place().map(|it| it.name.text.clone()));
+                    }
                     arguments.iter().for_each(|it| self.expression(it));
                 }
                 Head::If(it) | Head::Elif(it) | Head::Until(it) | Head::Await(it) => {
@@ -82,7 +92,7 @@ impl Mentions {
             Term::Conditional(three) => &three[..],
             Term::Tuple(parts) => parts,
             Term::Call(name, arguments) => {
-                self.called.insert(name.text.clone());
+                self.called.insert((name.text.clone(), arguments.len()));
                 arguments
             }
             Term::Fold(_, generator) => {

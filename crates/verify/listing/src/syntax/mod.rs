@@ -55,21 +55,21 @@ pub(crate) fn parse(text: &str) -> Result<Tree, Flaw> {
 fn language(text: &str) -> Language {
     let code = layout::without_comments(text).to_lowercase();
     let lines = || code.lines().map(str::trim);
-    let is_heading = |line: &str| {
-        let opening = hints::first_word(line);
-        ["lock", "unlock", "process", "procedure", "def"].contains(&opening) && line.ends_with(':')
+    let has_heading = |openings: &[&str]| {
+        lines().any(|line| openings.contains(&hints::first_word(line)) && line.ends_with(':'))
     };
     let prose = book::clean(&code, Language::C).code;
     let has = |word| prose.split(|c: char| !c.is_alphanumeric() && c != '_').any(|it| it == word);
     let opens_block = |(at, _)| !prose[..at].trim_end().ends_with(['=', '←']);
+    let ends_in = |last| prose.lines().filter(|line| line.trim_end().ends_with(last)).count();
     if has("parend") || has("coend") {
         Language::Pascal
-    } else if lines().any(is_heading) {
+    } else if has_heading(&["lock", "unlock", "procedure", "def"]) {
         Language::Listing
     } else if has("begin") && has("end") || lines().any(|it| it == "var" || it.starts_with("var "))
     {
         Language::Pascal
-    } else if prose.match_indices('{').any(opens_block) {
+    } else if prose.match_indices('{').any(opens_block) || ends_in(';') > 2 * ends_in(':') {
         Language::C
     } else {
         Language::Listing

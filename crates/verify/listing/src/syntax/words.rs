@@ -10,9 +10,11 @@ pub(crate) fn plain(name: &str) -> String {
 /// The critical or the non-critical section, if these words name one, with or without a number.
 pub(crate) fn section(words: &str) -> Option<Head> {
     let words = plain(words);
+    if words.starts_with("remainderofcycle") || words.starts_with("remainderofthecycle") {
+        return Some(Head::NonCritical);
+    }
     let words = words.trim_end_matches(|c: char| c.is_ascii_digit());
-    let words =
-        ["section", "region", "ofcycle"].iter().fold(words, |all, end| all.trim_end_matches(end));
+    let words = ["section", "region"].iter().fold(words, |all, end| all.trim_end_matches(end));
     match words {
         "critical" | "crit" | "cs" => Some(Head::Critical),
         "noncritical" | "noncrit" | "ncs" | "remainder" | "rem" => Some(Head::NonCritical),

@@ -3,11 +3,12 @@
 //! They are what `main` starts; or else a pair of procedures such as `lock` and `unlock`; or else the
 //! loops at the margin; or else the procedures that nothing calls.
 
+mod loose;
 mod start;
 
 use super::mentions::Mentions;
 use super::{
-    Arithmetic, Declaration, Expression, Extent, Head, Members, Name, Parameter, Place, Span,
+    Arithmetic, Declaration, Expression, Extent, Head, Kind, Members, Name, Parameter, Place, Span,
     Statement, Term, contains, words,
 };
 use crate::mistake::{Flaw, flaw};
@@ -23,7 +24,7 @@ const SECTIONS: [(&str, &[&str]); 3] = [
 
 pub(super) fn arrange(listing: Vec<Statement>) -> Result<Vec<Statement>, Flaw> {
     let mut top = Vec::new();
-    for statement in listing {
+    for statement in loose::gather(listing) {
         let Statement { head, span, body } = statement;
         match head {
             Head::Procedure(name, _) if name.text == "main" => top.extend(start::main(body, span)?),
@@ -42,7 +43,10 @@ pub(super) fn arrange(listing: Vec<Statement>) -> Result<Vec<Statement>, Flaw> {
     }
     let mut arranger = Arranger { mentions: Mentions::of(&top), top, added: Vec::new() };
     arranger.find_sections(&SECTIONS[..1])?;
-    if !arranger.has(|head| matches!(head, Head::Process(..))) {
+    arranger.find_semaphores();
+    if arranger.has(|head| matches!(head, Head::Process(_, Members::All, _))) {
+        arranger.size_group();
+    } else if !arranger.has(|head| matches!(head, Head::Process(..))) {
         let found_loops = arranger.find_loops();
         let found_sections = !found_loops && arranger.find_sections(&SECTIONS[1..])?;
         if found_loops || found_sections {
@@ -107,6 +111,34 @@ impl Arranger {
         }
     }
 
+    /// Dijkstra declares his semaphores as integers.
+    fn find_semaphores(&mut self) {
+        let is_defined =
+            |name: &str| self.has(|head| matches!(head, Head::Procedure(it, _) if it.text == name));
+        if is_defined("P") || is_defined("V") {
+            return;
+        }
+        for statement in &mut self.top {
+            let Head::Shared(all) = &mut statement.head else { continue };
+            for it in all.iter_mut().filter(|it| it.kind == Kind::Number) {
+                if self.mentions.passed.contains(&it.name.text) {
+                    it.kind = Kind::SEMAPHORE;
+                }
+            }
+        }
+    }
+
+    /// Gives the code at the margin as many processes as `i` has elements to name.
+    fn size_group(&mut self) {
+        let size = self.members("i");
+        for statement in &mut self.top {
+            if let Head::Process(_, members @ Members::All, _) = &mut statement.head {
+                *members = size.clone();
+            }
+        }
+        self.name_ids();
+    }
+
     /// Makes a section of each procedure that has the name of one, and says whether there was any.
     fn find_sections(&mut self, sections: &[(&str, &[&str])]) -> Result<bool, Flaw> {
         let mut found = false;
@@ -114,7 +146,7 @@ impl Arranger {
             let Head::Procedure(name, parameters) = self.top[index].head.clone() else { continue };
             let section =
                 sections.iter().find(|it| it.1.contains(&words::plain(&name.text).as_str()));
-            let Some((section, _)) = section.filter(|_| !self.mentions.called.contains(&name.text))
+            let Some((section, _)) = section.filter(|_| !self.mentions.calls(&name, &parameters))
             else {
                 continue;
             };
@@ -186,7 +218,7 @@ impl Arranger {
         for Statement { head, span, body } in &self.top {
             let Head::Procedure(name, parameters) = head else { continue };
             let (members, arguments) = match &parameters[..] {
-                _ if self.mentions.called.contains(&name.text) || contains(body, &gives) => {
+                _ if self.mentions.calls(name, parameters) || contains(body, &gives) => {
                     continue;
                 }
                 [] => (Members::One, Vec::new()),
@@ -262,10 +294,7 @@ impl Arranger {
         else {
             return Ok(());
         };
-        let is_loop = |head: &Head| matches!(head, Head::While(..) | Head::Repeat | Head::Goto(_));
-        let loops = lock.body.iter().any(|it| is_loop(&it.head) && contains(&it.body, &is_marker))
-            || lock.body.last().is_some_and(|last| matches!(last.head, Head::Goto(_)));
-        if !loops {
+        if !loose::repeats(&lock.body) {
             return Ok(());
         }
         lock.head = Head::Process(Name::new("P", lock.span), Members::All, None);

@@ -14,6 +14,13 @@ fn has(statement: &Statement, function: &str) -> bool {
     contains(std::slice::from_ref(statement), &|head| calls(head, function))
 }
 
+fn only_joins(statement: &Statement) -> bool {
+    match (&statement.head, &statement.body[..]) {
+        (Head::While(..), [only]) => only_joins(only),
+        (head, _) => calls(head, "pthreadjoin"),
+    }
+}
+
 /// The `init:` section, the processes and the `finally` lines that the body of `main` stands for.
 pub(super) fn main(mut body: Vec<Statement>, span: Span) -> Result<Vec<Statement>, Flaw> {
     body.retain(|it| it.head != Head::Pass);
@@ -31,7 +38,8 @@ pub(super) fn main(mut body: Vec<Statement>, span: Span) -> Result<Vec<Statement
     }
     let (mut processes, mut finals) = (Vec::new(), Vec::new());
     let (mut before, mut running) = (body.last(), 0_usize);
-    for statement in &rest {
+    let is_joined = rest.iter().any(|it| it.head == Head::Parallel || has(it, "pthreadjoin"));
+    for (index, statement) in rest.iter().enumerate() {
         let (span, is_first) = (statement.span, running == 0 && processes.is_empty());
         match &statement.head {
             Head::Parallel if is_first => processes = parallel(&statement.body)?,
@@ -39,14 +47,21 @@ pub(super) fn main(mut body: Vec<Statement>, span: Span) -> Result<Vec<Statement
                 processes.push(created(statement, before)?);
                 running += 1;
             }
-            _ if has(statement, "pthreadjoin") => running = running.saturating_sub(1),
+            _ if only_joins(statement) => running = running.saturating_sub(1),
             Head::Assert(condition) if running == 0 => {
                 finals.push(Head::Finally(condition.clone()).at(span))
             }
             Head::Call(name, _) if running == 0 && name.text == "write" => {}
             // The counter of a loop that starts or joins threads.
-            Head::Variables(_) => {}
+            Head::Variables(all)
+                if all.iter().all(|id| rest.iter().any(|it| counts(it, &id.name))) => {}
             Head::Assign(place, ..) if rest.iter().any(|it| counts(it, &place.name)) => {}
+            // It goes on beside its threads.
+            _ if !is_joined && !rest[index..].iter().any(starts) => {
+                let head = Head::Process(Name::new("main", span), Members::One, None);
+                processes.push(head.over(span, rest[index..].to_vec()));
+                break;
+            }
             _ => {
                 let help = "put it in a process of its own, or before the others start; \
                     when all have ended, `main` can only `assert`";
@@ -61,7 +76,8 @@ pub(super) fn main(mut body: Vec<Statement>, span: Span) -> Result<Vec<Statement
 
 fn counts(statement: &Statement, counter: &Name) -> bool {
     let Head::While(_, step) = &statement.head else { return false };
-    matches!(&step[..], [Statement { head: Head::Assign(place, Some(Arithmetic::Add), one), .. }]
+    (has(statement, "pthreadcreate") || has(statement, "pthreadjoin"))
+        && matches!(&step[..], [Statement { head: Head::Assign(place, Some(Arithmetic::Add), one), .. }]
         if place.name.text == counter.text && one.term == Term::Number(1))
 }
 

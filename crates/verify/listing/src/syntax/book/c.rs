@@ -13,6 +13,11 @@ const COMPOUND: [(&str, Arithmetic); 5] = [
     ("%=", Arithmetic::Rest),
 ];
 
+/// With a name after it, such a word would pass for the type in a declaration.
+const VERBS: &[&str] = &[
+    "acquire", "release", "wait", "signal", "unlock", "enter", "leave", "entry", "exit", "P", "V",
+];
+
 impl Reader<'_> {
     /// The statements up to a closing brace.
     pub(super) fn c_block(&mut self) -> Result<Block> {
@@ -82,6 +87,16 @@ impl Reader<'_> {
         } else if let Some(placeholder) = self.placeholder() {
             self.eat(";");
             return Ok(vec![placeholder]);
+        } else if self.eat_any(&["<", "⟨"]) {
+            return self.c_angled(first);
+        } else if self
+            .peek(|it| it.eat_any(VERBS) && it.sees_name() && it.name().is_ok() && !it.sees("="))
+        {
+            return flaw(
+                first,
+                "this is no call",
+                "put its arguments in brackets, as in `acquire(m);`",
+            );
         } else if self.peek(|it| it.name().is_ok() && it.eat(":") && !it.sees("=")) {
             let label = Head::Label(self.name()?).at(first);
             self.eat(":");
@@ -104,6 +119,18 @@ impl Reader<'_> {
         self.expect("(")?;
         let condition = self.expression()?;
         self.expect(")").map(|()| condition)
+    }
+
+    /// An atomic action, as Andrews writes it: `<await (c) x = 1;>`.
+    fn c_angled(&mut self, first: Span) -> Result<Block> {
+        let mut body = Vec::new();
+        if self.eat("await") {
+            body.push(Head::Await(self.c_condition()?).at(self.since(first)));
+        }
+        while !self.eat_any(&[">", "⟩"]) {
+            body.extend(self.c_statement()?);
+        }
+        Ok(vec![Head::Atomic.over(first, body)])
     }
 
     fn c_branches(&mut self, first: Span) -> Result<Block> {

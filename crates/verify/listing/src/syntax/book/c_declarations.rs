@@ -6,8 +6,8 @@ use super::{Block, Reader, Result};
 use crate::mistake::flaw;
 use crate::syntax::hints::MONITOR;
 use crate::syntax::{
-    Declaration, Expression, Extent, Head, Kind, Language, Name, Parameter, Span, Term, grammar,
-    words,
+    Declaration, Expression, Extent, Head, Kind, Language, Name, Parameter, Span, Statement, Term,
+    grammar, words,
 };
 
 const BY_PROCESS: &str = "keep each field in an array by process, as `next[i]` for `node->next`; \
@@ -53,9 +53,10 @@ impl Reader<'_> {
 
     /// What stands in a file, a class or a structure.
     fn c_members(&mut self) -> Result<Block> {
-        let mut members = Vec::new();
+        let mut members = self.marked();
         while !self.rest().is_empty() && !self.sees("}") {
             members.extend(self.nested(Self::c_member)?);
+            members.extend(self.marked());
         }
         Ok(members)
     }
@@ -69,6 +70,8 @@ impl Reader<'_> {
             self.c_macro()
         } else if self.sees_any(&["monitor", "synchronized"]) {
             flaw(first, format!("there is no `{}`", self.word()), MONITOR)
+        } else if let Some(process) = self.c_process()? {
+            Ok(vec![process])
         } else if self.sees_c_record() {
             self.c_record()
         } else if self.sees_any(&["while", "do", "for"]) || !self.sees_c_function() {
@@ -76,6 +79,22 @@ impl Reader<'_> {
         } else {
             self.c_function()
         }
+    }
+
+    /// `process NAME[i = 1 to n] { ... }`, or a heading such as `Process 0:`, whose code follows it.
+    fn c_process(&mut self) -> Result<Option<Statement>> {
+        let (first, end) = (self.here(), self.text.len() - self.rest().len());
+        let line = self.rest().split(['{', '\n']).next().unwrap_or_default().trim_end();
+        let is_heading =
+            self.sees_any(&["process", "Process", "thread", "Thread"]) && line.len() < 100;
+        let heading =
+            is_heading.then(|| grammar::statements(line, end, Language::Listing).ok()).flatten();
+        let Some([Statement { head: head @ Head::Process(..), .. }]) = heading.as_deref() else {
+            return Ok(None);
+        };
+        self.skip(line.len());
+        let body = if self.eat("{") { self.c_block()? } else { Vec::new() };
+        Ok(Some(head.clone().over(first, body)))
     }
 
     fn c_macro(&mut self) -> Result<Block> {
@@ -225,7 +244,8 @@ impl Reader<'_> {
                 self.expect("}")?;
             }
             if self.sees("<") {
-                let help = "declare a variable that each process keeps for itself as `local int slot = 0;`";
+                let help = "declare a variable that each process keeps for itself as `local int slot = 0;`, \
+                        or with `= me` if it is the process's id";
                 return flaw(word.span, "a type cannot have parameters", help);
             }
             if self.sees("*") {

@@ -141,7 +141,18 @@ impl<'a> Reader<'a> {
     }
 
     fn expect(&mut self, token: &str) -> Result {
-        if self.eat(token) { Ok(()) } else { self.unexpected(&quoted(token)) }
+        if self.eat(token) {
+            return Ok(());
+        }
+        // An expression ends early at an operator whose right side has the mistake.
+        let at = self.at;
+        if !self.sees_any(&["++", "--"])
+            && self.eat_any(&["&&", "||", "==", "!=", "+", "-", "*", "%"])
+        {
+            self.expression()?;
+            self.at = at;
+        }
+        self.unexpected(&quoted(token))
     }
 
     /// What `look` finds, after which the reader is where it was.
@@ -220,6 +231,17 @@ impl<'a> Reader<'a> {
 
     /// Bare words or dots that stand for some code, or a call that does nothing, if that comes next.
     fn placeholder(&mut self) -> Option<Statement> {
+        let first = self.here();
+        let bracketed = self.rest().strip_prefix('<').and_then(|inside| inside.split_once('>'));
+        let Some((section, words)) = bracketed.and_then(|(it, _)| Some((words::section(it)?, it)))
+        else {
+            return self.bare_placeholder();
+        };
+        self.skip(words.len() + 2);
+        Some(section.at(self.since(first)))
+    }
+
+    fn bare_placeholder(&mut self) -> Option<Statement> {
         let (first, rest) = (self.here(), self.rest());
         let dots =
             rest.len() - rest.trim_start_matches(|c| ['.', '…'].contains(&c) || is_space(c)).len();
@@ -234,10 +256,17 @@ impl<'a> Reader<'a> {
         let callee = rest.split(|c: char| !c.is_alphanumeric() && !"._".contains(c)).next()?;
         let is_idle = |name: &str| IDLE.contains(&words::plain(name).as_str());
         let arguments = rest[callee.len()..].trim_start();
-        let is_delay = callee.rsplit('.').next() == Some("sleep") && !arguments.starts_with("()");
+        let is_delay = callee.rsplit('.').next() == Some("sleep")
+            && arguments.trim_start_matches('(').starts_with(|c: char| c.is_ascii_digit());
+        let counts = ["++", "--"]
+            .iter()
+            .any(|it| arguments.split(';').next().is_some_and(|all| all.contains(it)));
         let (head, length) = if rest.starts_with(['.', '…']) && dots > 2 {
             (Head::Pass, dots)
-        } else if arguments.starts_with('(') && (is_idle(callee.rsplit('.').next()?) || is_delay) {
+        } else if arguments.starts_with('(')
+            && (is_idle(callee.rsplit('.').next()?) || is_delay)
+            && !counts
+        {
             let mut depth = 0;
             let closes = |letter| {
                 depth += i32::from(letter == '(') - i32::from(letter == ')');
@@ -307,6 +336,9 @@ impl<'a> Reader<'a> {
             }
             "=" if self.language == Language::C => {
                 "`==` compares; assign in a statement of its own"
+            }
+            "]" if before.ends_with('[') => {
+                "name a whole array without brackets; `max(array)` is built in"
             }
             "^" => "for the other of two processes, write `1 - i`",
             "&" | "|" => "write `&&` or `||`; there are no operations on bits",
