@@ -13,7 +13,7 @@ pub(crate) mod words;
 
 pub(crate) use tree::*;
 
-use crate::mistake::Flaw;
+use crate::mistake::{Flaw, flaw};
 
 // These bound the depth of every recursion over the tree.
 const LONGEST_LINE: usize = 500;
@@ -42,6 +42,10 @@ pub(crate) fn parse(text: &str) -> Result<Tree, Flaw> {
         Ok(Tree { statements: layout::parse(&code, text)?, code })
     };
     let Tree { statements, code } = as_listing(text).or_else(|_: Flaw| {
+        if let Some(start) = text.find("\u{1b}[") {
+            let help = "this was copied from a terminal; save it again without colours";
+            return flaw(Span { start, end: start + 1 }, "this is a colour code", help);
+        }
         let unnumbered = numbers::blanked(text);
         match language(&unnumbered) {
             Language::Listing => as_listing(&unnumbered),

@@ -29,6 +29,7 @@ const MISTAKES: &[(&str, &str, (usize, usize), &str)] = &[
     ("victim = me", "flag[me] = victim++", (8, 20), "`fetch_add(x, 1)`"),
     ("victim = me", "victim = 0 or 1", (8, 12), "`if coin():`"),
     ("victim = me", "wait(victim)", (8, 8), "`semaphore victim = 1`"),
+    ("victim = me", "\u{1b}[1mvictim = me", (8, 3), "without colours"),
     ("victim = me", "sleep()", (8, 3), "shared flag"),
     ("victim = me", "await compare_and_swap(victim, 0, 1)", (8, 9), "call `cas`"),
     ("victim = me", "critical section", (8, 3), "`unlock:`"),
