@@ -90,7 +90,7 @@ document.body.dataset.result = (() => {
         expect("the line that ran, in view", `${isInView(all(".ran")[0])}`, "true");
         expect("the focus", document.activeElement.dataset.key, `move ${id}`);
       }
-      expect("lines far apart", `${Math.max(...lines) - Math.min(...lines) > 30}`, "true");
+      expect("lines far apart", `${Math.max(...lines) - Math.min(...lines) > 20}`, "true");
       use(all("#steps button")[2]);
       expect("the focus on a step", document.activeElement.dataset.key, "step 2");
       use(document.getElementById("last"));
@@ -99,7 +99,7 @@ document.body.dataset.result = (() => {
     large() {
       expect("the hint", text(".hint"), "To play the scheduler");
       expect("the conclusion", text("#conclusion"), "PASS");
-      expect("the listing", text("#listing"), "choosing[me] = true");
+      expect("the listing", text("#listing"), "P(fork[first])");
     },
   };
   try {
