@@ -32,6 +32,8 @@ pub(crate) struct Frame {
     /// The next instruction.
     pub at: usize,
     pub phase: Phase,
+    /// It has set out for its critical section, and counts as trying once it has taken a step.
+    is_setting_out: bool,
     pub locals: Vec<i64>,
     stack: Vec<i64>,
 }
@@ -57,7 +59,12 @@ pub(crate) enum Fault {
 impl Frame {
     pub fn pack(&self) -> Vec<i64> {
         let phase = PHASES.iter().position(|&phase| phase == self.phase).unwrap_or_default();
-        [&[self.at as i64, phase as i64], &self.locals[..], &self.stack].concat()
+        [
+            &[self.at as i64, 2 * phase as i64 + i64::from(self.is_setting_out)],
+            &self.locals[..],
+            &self.stack,
+        ]
+        .concat()
     }
 
     fn pop(&mut self) -> i64 {
@@ -78,7 +85,8 @@ impl Frame {
 impl Code {
     pub fn frame(&self, at: usize) -> Frame {
         let locals = vec![UNSET; self.locals.len()];
-        Frame { at, phase: self.active_phase(at), locals, stack: Vec::new() }
+        let is_setting_out = self.active_phase(at) == Phase::Doorway;
+        Frame { at, phase: Phase::Exit, is_setting_out, locals, stack: Vec::new() }
     }
 
     /// The phase of a process that sets out on this code. One without a critical section never tries
@@ -90,8 +98,9 @@ impl Code {
 
     pub fn unpack(&self, packed: &[i64]) -> Frame {
         let (locals, stack) = packed[2..].split_at(self.locals.len());
-        let (at, phase) = (packed[0] as usize, PHASES[packed[1] as usize]);
-        Frame { at, phase, locals: locals.to_vec(), stack: stack.to_vec() }
+        let (at, phase) = (packed[0] as usize, PHASES[packed[1] as usize / 2]);
+        let is_setting_out = packed[1] % 2 == 1;
+        Frame { at, phase, is_setting_out, locals: locals.to_vec(), stack: stack.to_vec() }
     }
 
     /// Runs up to the next instruction that needs an answer.
@@ -137,6 +146,12 @@ impl Code {
 
     /// Finishes the instruction that paused, which was answered with `value`.
     pub fn answer(&self, frame: &mut Frame, value: i64) {
+        if self.instructions[frame.at].is_step()
+            && std::mem::take(&mut frame.is_setting_out)
+            && frame.phase == Phase::Exit
+        {
+            frame.phase = self.active_phase(frame.at);
+        }
         match self.instructions[frame.at] {
             Instruction::Start => frame.phase = self.active_phase(frame.at),
             Instruction::Leave => frame.phase = Phase::Exit,
@@ -290,21 +305,20 @@ impl Code {
                 Action::Say(format!("runs {}", self.activities[activity]))
             }
             Instruction::Progress => {
-                if frame.phase == Phase::Exit {
-                    frame.phase = self.active_phase(frame.at);
-                }
+                frame.is_setting_out =
+                    frame.phase == Phase::Exit && self.active_phase(frame.at) == Phase::Doorway;
                 Action::Progress
             }
             Instruction::End => {
-                frame.phase = Phase::Finished;
+                (frame.phase, frame.is_setting_out) = (Phase::Finished, false);
                 Action::End
             }
             Instruction::Start => {
-                frame.phase = Phase::Remainder;
+                (frame.phase, frame.is_setting_out) = (Phase::Remainder, false);
                 Action::Start
             }
             _ => {
-                frame.phase = Phase::Critical;
+                (frame.phase, frame.is_setting_out) = (Phase::Critical, false);
                 Action::Leave
             }
         })

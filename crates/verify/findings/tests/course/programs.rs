@@ -134,6 +134,18 @@ fn claims_ask_for_what_they_say() {
         (claiming("flag-then-check", "deadlock-free-if-all-try"), "VIOLATION of deadlock"),
         (claiming("bounded-buffer", "mutual-exclusion"), "no process has a critical section"),
     ]);
+    // A process has not asked until it has taken a step.
+    let queue = |sort, remainder| {
+        format!(
+            "{sort} semaphore s = 1\nclaims bounded-waiting 2\n\
+             process p[3]:\n loop forever: P(s); critical section; V(s); {remainder}"
+        )
+    };
+    expect([
+        (queue("strong", "non-critical section"), "PASS"),
+        (queue("strong", "pass"), "PASS"),
+        (queue("weak", "non-critical section"), "VIOLATION of bounded waiting"),
+    ]);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 boolean waiting[n];
 boolean lock;
+claims bounded-waiting
 
 boolean test_and_set(boolean *target) {
    boolean rv = *target;
