@@ -117,8 +117,9 @@ impl RawCondvar {
             };
             self.0.wait::<Park>(address, limit, unlock).inspect(|_| _ = mutex.lock(None))
         });
-        notified
-            .unwrap_or_else(|_| panic!("a condition variable was used with two mutexes at once"))
+        notified.unwrap_or_else(|_| {
+            panic!("attempted to use a condition variable with more than one mutex")
+        })
     }
 
     /// Wakes the longest waiter, and says whether there was one.
