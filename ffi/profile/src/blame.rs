@@ -57,6 +57,11 @@ pub fn waited(me: Me, address: u64, now: u64) -> Waited {
     queue(me, address).map_or(Waited::NONE, |queue| queue.waited(now))
 }
 
+/// How many threads wait for it now.
+pub fn waiters(me: Me, address: u64) -> u64 {
+    queue(me, address).map_or(0, Queue::waiters)
+}
+
 /// The waiting that the caller's hold has caused, in nanoseconds.
 pub fn owed(me: Me, object: Object<'_>, start: Start, now: u64) -> u64 {
     let Some(queue) = queue(me, object.address) else { return 0 };

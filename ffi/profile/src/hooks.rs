@@ -68,16 +68,20 @@ pub fn acquired(mode: u32, object: Object<'_>, access: Access, caller: Caller) {
 /// What can stand in for [`wants`] and [`acquired`], without a call, if the caller now takes the
 /// lock with this tag exclusively and at once.
 #[inline(always)]
-pub fn prepare<'a>(tag: impl FnOnce() -> Option<&'a AtomicU16>) -> Option<Entry> {
-    if process::quick_mode() == RECORDING { Entry::prepare(tag()?) } else { None }
+pub fn prepare<'a>(
+    address: u64,
+    tag: impl FnOnce() -> Option<&'a AtomicU16>,
+    caller: Caller,
+) -> Option<Entry> {
+    if process::quick_mode() == RECORDING { Entry::prepare(address, tag()?, caller) } else { None }
 }
 
-/// Whether [`releases`] has nothing to do for the lock with this tag.
+/// Whether [`releases`] has nothing to do for the lock at this address, with this tag.
 #[inline(always)]
-pub fn may_release_unseen<'a>(tag: impl FnOnce() -> Option<&'a AtomicU16>) -> bool {
+pub fn may_release_unseen<'a>(address: u64, tag: impl FnOnce() -> Option<&'a AtomicU16>) -> bool {
     match process::quick_mode() {
         0 => true,
-        RECORDING => tag().is_some_and(passage::is_unremarkable),
+        RECORDING => passage::is_latest(address) || tag().is_some_and(passage::is_unremarkable),
         _ => false,
     }
 }

@@ -44,8 +44,8 @@ pub struct Local {
     pub blame: Debt,
     /// Its holds that are timed with the kernel's help.
     pub close_looks: Allowance<32>,
-    /// What the kernel last said of it.
-    pub usage: Cell<Usage>,
+    /// What the kernel last said of it, and when.
+    pub usage: Cell<(Usage, u64)>,
     /// The semaphores that it may be holding.
     pub taken: Taken,
     /// Its walks for the locks that it makes between windows. A server makes most as it starts.
@@ -201,7 +201,7 @@ impl Me {
     /// Its usage, unless a filter may forbid the question.
     pub fn ask_usage(self) -> Option<Usage> {
         let usage = (self.region.header.sandboxed.get() == 0).then(sys::usage).flatten();
-        usage.inspect(|&usage| self.local.usage.set(usage))
+        usage.inspect(|&usage| self.local.usage.set((usage, self.now())))
     }
 
     /// The time.

@@ -28,10 +28,14 @@ const STRIDE: u64 = 31;
 const LONGEST_GAP: u64 = 1024;
 /// The time between a thread's holds that are timed with the kernel's help.
 const CLOSE_LOOK_INTERVAL: u64 = 250_000;
+/// The same for a thread that is far too busy to have them all timed.
+const BUSY_LOOK_INTERVAL: u64 = 1_000_000;
 
 /// The holds that a thread is timing.
 #[repr(C)]
 pub struct Samples {
+    /// For its latest hold, if that is not timed: the sum of the lock's address and the tick.
+    latest: Cell<u64>,
     /// A bit for each entry in use.
     open: Cell<u32>,
     entries: [Cell<Sample>; TIMED_HOLDS],
@@ -79,7 +83,7 @@ pub fn line(thread: &Thread, tag: u16) -> Option<&Line> {
     Some(&thread.lines[usize::from(tag) % LINES]).filter(|line| line.key.load(Relaxed) == key(tag))
 }
 
-/// An exclusive acquisition that a few stores will count.
+/// An exclusive acquisition that one store will count.
 #[derive(Clone, Copy)]
 pub struct Entry {
     line: &'static Line,
@@ -87,27 +91,33 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// `None` if the thread has no line for the lock, or a sample is due.
+    /// `None` if the thread has no line for the lock, or a sample is due. It does all that it can
+    /// before the lock is taken, where that holds up nobody else.
     #[inline(always)]
-    pub fn prepare(tag: &AtomicU16) -> Option<Entry> {
+    pub fn prepare(address: u64, tag: &AtomicU16, caller: Caller) -> Option<Entry> {
         let line = line(local::quick_slot()?, tag.load(Relaxed))?;
         let count = line.tally.acquisitions.get().wrapping_add(1);
-        (count < line.next_sample.get()).then_some(Entry { line, count })
+        (count < line.next_sample.get()).then(|| {
+            let tick = note_start(line, caller);
+            local::get().samples.latest.set(address.wrapping_add(tick));
+            Entry { line, count }
+        })
     }
 
     /// Counts it.
     #[inline(always)]
-    pub fn count(&self, caller: Caller) {
+    pub fn count(&self) {
         self.line.tally.acquisitions.set(self.count);
-        note_start(self.line, caller);
     }
 }
 
-/// Keeps what the blame for a hold takes, in case it is not timed.
+/// Keeps what the blame for a hold takes, in case it is not timed, and gives the tick.
 #[inline(always)]
-fn note_start(line: &Line, caller: Caller) {
-    line.tick.set(process::tick());
+fn note_start(line: &Line, caller: Caller) -> u64 {
+    let tick = process::tick();
+    line.tick.set(tick);
     caller.store(&line.caller);
+    tick
 }
 
 /// Counts an acquisition by the caller. A recursive mutex is timed from its outermost lock.
@@ -134,7 +144,8 @@ pub fn enter(object: Object<'_>, access: Access, caller: Caller) {
 fn sample_from_line(address: u64, line: &Line) {
     let Some(me) = local::current() else { return };
     let (count, weight) = (line.tally.acquisitions.get(), line.gap.load(Relaxed).into());
-    let at_leisure = me.local.close_looks.take(me.now(), CLOSE_LOOK_INTERVAL);
+    let interval = if weight > STRIDE { BUSY_LOOK_INTERVAL } else { CLOSE_LOOK_INTERVAL };
+    let at_leisure = me.local.close_looks.take(me.now(), interval);
     let longest = if at_leisure { 1 } else { (count / 4 + 1).min(LONGEST_GAP) };
     let gap = 1 + mix(address, count) % longest;
     line.gap.store(gap as u16, Relaxed);
@@ -177,7 +188,8 @@ fn enter_without_line(object: Object<'_>, access: Access, caller: Caller) {
 }
 
 fn start_sample(me: Me, address: u64, record: u32, weight: u64, closely: bool, caller: Caller) {
-    let Samples { open, entries } = &me.local.samples;
+    let Samples { latest, open, entries } = &me.local.samples;
+    latest.set(0);
     // Some never end: another thread may unlock, and a semaphore's waiter seldom posts.
     let age = |&n: &usize| if open.get() & 1 << n == 0 { 0 } else { entries[n].get().since };
     let place = me.local.samples.find(address).or_else(|| (0..entries.len()).min_by_key(age));
@@ -186,7 +198,7 @@ fn start_sample(me: Me, address: u64, record: u32, weight: u64, closely: bool, c
     let slot = me.slot().filter(|_| closely && weight == 1);
     let walked = slot.map(|slot| unwind::walk_into(me.region, &slot.holds[place])).is_some();
     let usage = closely.then(|| me.ask_usage()).flatten();
-    let (closely, usage) = (usage.is_some(), usage.unwrap_or(me.local.usage.get()));
+    let (closely, usage) = (usage.is_some(), usage.unwrap_or(me.local.usage.get().0));
     let (window, weight, since) = (me.region.header.window(), weight as u32, me.now());
     let waited = blame::waited(me, address, since);
     entries[place].set(Sample {
@@ -203,6 +215,12 @@ fn start_sample(me: Me, address: u64, record: u32, weight: u64, closely: bool, c
     });
     open.set(open.get() | 1 << place);
     me.region.header.check_lease(since);
+}
+
+/// Whether the caller's latest hold is of the lock at `address`, is not timed and has seen no tick.
+#[inline(always)]
+pub fn is_latest(address: u64) -> bool {
+    local::get().samples.latest.get() == address.wrapping_add(process::tick())
 }
 
 /// Whether the caller is timing no hold, and its hold of the lock with this tag has seen no tick.
@@ -242,7 +260,7 @@ fn leave_slowly(object: Object<'_>) {
 }
 
 fn end_sample(me: Me, object: Object<'_>, place: usize) {
-    let Samples { open, entries } = &me.local.samples;
+    let Samples { open, entries, .. } = &me.local.samples;
     let (sample, header, now) = (entries[place].get(), &me.region.header, me.now());
     let (nanos, weight) = (header.nanos(sample.since, now), u64::from(sample.weight));
     open.set(open.get() & !(1 << place));
@@ -259,7 +277,7 @@ fn end_sample(me: Me, object: Object<'_>, place: usize) {
         let preempted = me.ask_usage().map_or(0, |usage| preempted(sample.usage, usage, nanos));
         holds.weighted_preemption.add(preempted.saturating_mul(weight));
         holds.behind_long.add(if nanos - preempted > LONG_HOLD { owed } else { 0 });
-    } else if nanos > LONG_HOLD && !note_long_hold(me, holds, owed) {
+    } else if nanos > LONG_HOLD && !note_long_hold(me, holds, owed, nanos) {
         holds.weighted_preemption.add(nanos.saturating_mul(weight));
     }
     if owed != 0 {
@@ -274,22 +292,34 @@ fn end_after_tick(me: Me, object: Object<'_>, line: &Line, tick: u64) {
     let (record, now) = (line.record.load(Relaxed).into(), me.now());
     if let owed @ 1.. = blame::owed(me, object, Start::After(line.tick.get()), now) {
         if me.region.header.nanos(tick, now) > LONG_HOLD {
-            note_long_hold(me, &me.region.records.get(record).holds, owed);
+            note_long_hold(
+                me,
+                &me.region.records.get(record).holds,
+                owed,
+                owed / blame::waiters(me, object.address).max(1),
+            );
         }
         blame::charge(me, record, owed, Culprit::Called(Caller::load(&line.caller)), now);
     }
 }
 
-/// Judges a hold by the thread's usage at some time before it began. False if it may have been
-/// preempted, unless the kernel cannot be asked at all.
-fn note_long_hold(me: Me, holds: &Holds, owed: u64) -> bool {
-    let (before, after) = (me.local.usage.get(), me.ask_usage());
-    match after {
-        Some(after) if after.preemptions == before.preemptions => _ = holds.behind_long.add(owed),
-        Some(after) if after.sleeps == before.sleeps => {}
-        _ => _ = holds.behind_doubtful.add(owed),
+/// Judges a hold of about `nanos` by the thread's usage at some time before it began. False if it may
+/// have been preempted, unless the kernel cannot be asked at all.
+fn note_long_hold(me: Me, holds: &Holds, owed: u64, nanos: u64) -> bool {
+    let ((before, asked_at), after) = (me.local.usage.get(), me.ask_usage());
+    // If the hold fills nearly all the time since, a sleep is likely to have been in it.
+    let is_recent = nanos >= me.region.header.nanos(asked_at, me.now()) / 3 * 2;
+    let is_own = after.and_then(|after| {
+        let (slept, preempted) =
+            (after.sleeps != before.sleeps, after.preemptions != before.preemptions);
+        (!slept || !preempted || is_recent).then_some(slept || !preempted)
+    });
+    match is_own {
+        Some(true) => _ = holds.behind_long.add(owed),
+        Some(false) => {}
+        None => _ = holds.behind_doubtful.add(owed),
     }
-    after.is_none_or(|after| after.preemptions == before.preemptions)
+    is_own.unwrap_or(after.is_none())
 }
 
 /// How much of a hold was not the thread's own doing. The CPU time at the start may have been a

@@ -132,12 +132,6 @@ impl Mutex {
         self.fields.owner.load(Relaxed)
     }
 
-    /// A hint that threads sleep on it, which only the default lock and glibc's give.
-    #[inline]
-    pub fn has_sleepers(&self) -> bool {
-        self.word.load(Relaxed) == 2
-    }
-
     /// Whether it is neither glibc's nor destroyed.
     #[inline]
     pub fn is_ours(&self) -> bool {

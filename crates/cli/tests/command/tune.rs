@@ -175,6 +175,22 @@ fn the_default_lock_is_also_tried_without_spinning() {
 }
 
 #[test]
+fn the_default_lock_is_also_tried_without_the_futex_and_the_openmp_family() {
+    for harmful in ["futex", "openmp"] {
+        let script = format!(
+            "case ${{LOCKS_LOCK+${{LOCKS_REPLACE-all}}}} in '') n=100;; all|*{harmful}*) n=50;; *) n=200;; esac; \
+             echo $n"
+        );
+        let (sandbox, arguments) =
+            (Sandbox::new(), r"--locks adaptive --rounds 3 --json --metric \d+");
+        let report = tune(&sandbox, arguments, &script).done().exits(0, "").json();
+        let families = report["recommended_replace"].as_str().unwrap();
+        assert!(families.split(',').count() == 6 && !families.contains(harmful), "{report:#}");
+        assert_eq!(sandbox.shell(report["command"].as_str().unwrap()).ok(), "200\n");
+    }
+}
+
+#[test]
 fn the_default_lock_meets_glibc_before_any_other_runs() {
     let sandbox = Sandbox::new();
     let script = format!("echo ${{LOCKS_LOCK-glibc}}$LOCKS_SPIN >>log; {SCORES}");

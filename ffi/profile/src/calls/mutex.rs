@@ -17,6 +17,11 @@ pub(super) unsafe fn view<'a>(mutex: *mut pthread_mutex_t) -> &'a Mutex {
     unsafe { &*mutex.cast() }
 }
 
+#[inline(always)]
+fn address(mutex: &Mutex) -> u64 {
+    std::ptr::from_ref(mutex).addr() as u64
+}
+
 /// A recursive mutex has no room for a tag, but has a bit that shows whether it is a new one.
 #[inline(always)]
 pub(super) fn object(mutex: &Mutex) -> Object<'_> {
@@ -107,7 +112,7 @@ pub unsafe fn mutex_lock(mutex: *mut pthread_mutex_t) -> c_int {
     with_caller! {
         fn recorded(mutex: &Mutex, caller) {
             // What is read before the atomic step overlaps with the program's own work.
-            match hooks::prepare(|| mutex.spare_bytes()) {
+            match hooks::prepare(address(mutex), || mutex.spare_bytes(), caller) {
                 Some(entry) => lock(mutex, Some(entry), caller),
                 None => lock_slowly(mutex, caller),
             }
@@ -120,7 +125,7 @@ pub unsafe fn mutex_lock(mutex: *mut pthread_mutex_t) -> c_int {
 fn lock(mutex: &Mutex, entry: Option<Entry>, caller: Caller) -> c_int {
     match mutex.of::<Preload>().lock_quickly() {
         Quick::Locked => {
-            entry.inspect(|entry| entry.count(caller));
+            entry.inspect(Entry::count);
             0
         }
         Quick::Contended => lock_contended(mutex, caller),
@@ -178,8 +183,8 @@ pub unsafe fn mutex_clocklock(
 pub unsafe fn mutex_unlock(mutex: *mut pthread_mutex_t) -> c_int {
     // SAFETY: the mutex is valid until it is unlocked, which comes last.
     let mutex = unsafe { view(mutex) };
-    let done =
-        hooks::may_release_unseen(|| mutex.spare_bytes()) && mutex.of::<Preload>().unlock_quickly();
+    let done = hooks::may_release_unseen(address(mutex), || mutex.spare_bytes())
+        && mutex.of::<Preload>().unlock_quickly();
     if done { 0 } else { unlock_slowly(mutex) }
 }
 
