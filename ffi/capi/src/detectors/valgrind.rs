@@ -1,6 +1,7 @@
 //! The client requests of `<valgrind/helgrind.h>` and `<valgrind/drd.h>`, whose numbers never change.
 
 use std::cell::Cell;
+use std::ffi::c_long;
 
 use super::{Detector, Mode, Object, Wait};
 
@@ -65,9 +66,12 @@ fn report_errors(on: bool) {
 }
 
 /// Valgrind warns of each thread that ends with its errors turned off, as an idle one would when the
-/// program exits. So they are on during a system call, which the tools need not be kept from.
-pub(super) fn around_system_call(begins: bool) {
+/// program exits. So they are on during a system call, and the tools are kept from a futex's word.
+pub(super) fn around_system_call(begins: bool, number: c_long, address: usize) {
     if IS_HIDDEN.get() {
+        if begins && number == libc::SYS_futex {
+            Valgrind::running().inspect(|tool| tool.own(Object { address, size: 4 }));
+        }
         report_errors(begins);
     }
 }

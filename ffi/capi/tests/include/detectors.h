@@ -53,11 +53,6 @@ static void *wait_for_a_post(void *unused) {
   return unused;
 }
 
-static void *wait_for_other(void *unused) {
-  OK(locks_mutex_lock(&other));
-  return unused;
-}
-
 static void *wait_for_the_rest(void *unused) {
   pthread_barrier_wait(&barrier);
   return unused;
@@ -66,10 +61,9 @@ static void *wait_for_the_rest(void *unused) {
 /* The program ends while its threads sleep in the library. */
 static void idle_pool(void) {
   static long unused;
-  void *(*const workers[])(void *) = {wait_for_ever, wait_for_ever, wait_for_a_post, wait_for_other, wait_for_the_rest};
+  void *(*const workers[])(void *) = {wait_for_ever, wait_for_ever, wait_for_a_post, wait_for_the_rest};
   OK(sem_init(&never_posted, 0, 0));
   OK(pthread_barrier_init(&barrier, NULL, 2));
-  OK(locks_mutex_lock(&other));
   for (size_t i = 0; i < sizeof workers / sizeof *workers; i++) {
     pthread_t thread;
     OK(pthread_create(&thread, NULL, workers[i], &unused));

@@ -7,8 +7,11 @@ use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 /// Link-time optimisation removes it from a library that never sets it.
 static HOOK: AtomicPtr<()> = AtomicPtr::new(std::ptr::null_mut());
 
-/// Has `hook` called with true before each call, and with false after it.
-pub fn around_system_calls(hook: fn(bool)) {
+/// It is given whether the call is yet to begin, its number, and its first argument.
+type Hook = fn(bool, c_long, usize);
+
+/// Has `hook` called before and after each call.
+pub fn around_system_calls(hook: Hook) {
     // Helgrind and DRD would report a store as a race, but not a swap.
     HOOK.swap(hook as *mut (), Relaxed);
 }
@@ -25,11 +28,11 @@ pub unsafe fn system_call<const N: usize>(
 ) -> Result<usize, c_int> {
     let [a, b, c, d, e, f] = std::array::from_fn(|i| arguments.get(i).copied().unwrap_or(0));
     // SAFETY: it is null or from `around_system_calls`.
-    let hook: Option<fn(bool)> = unsafe { std::mem::transmute(HOOK.load(Relaxed)) };
-    hook.inspect(|hook| hook(true));
+    let hook: Option<Hook> = unsafe { std::mem::transmute(HOOK.load(Relaxed)) };
+    hook.inspect(|hook| hook(true, number, a));
     // SAFETY: the caller's promise.
     let result = unsafe { enter(a, b, c, d, e, f, number) };
-    hook.inspect(|hook| hook(false));
+    hook.inspect(|hook| hook(false, number, a));
     match result {
         error @ -4095..0 => Err(-error as c_int),
         result => Ok(result as usize),
