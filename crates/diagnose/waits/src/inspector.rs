@@ -54,6 +54,8 @@ pub struct Inspector {
     stacks: HashMap<(Vec<u64>, Vec<Frame>), Rc<Stack>>,
     /// The locks at which idle threads have been seen to queue up.
     idle_queues: HashSet<u64>,
+    /// The locks that have been waited for lately, by the word that was slept on.
+    contended: HashMap<u64, Wait>,
     may_catch: bool,
     is_go: bool,
 }
@@ -75,6 +77,7 @@ impl Inspector {
             frames: HashMap::new(),
             stacks: HashMap::new(),
             idle_queues: HashSet::new(),
+            contended: HashMap::new(),
             may_catch: true,
         })
     }
@@ -193,6 +196,8 @@ impl Inspector {
         let before = modules(&self.process);
         self.process.refresh()?;
         self.mapped_at = Instant::now();
+        // Memory is reused.
+        self.contended.clear();
         let has_lost = self.symbols.refresh(&self.process);
         if has_lost {
             self.unwinder = Unwinder::default();
@@ -275,6 +280,9 @@ impl Inspector {
             java.refine(process, look.own_id, &mut wait, stack);
         }
         libraries::refine(&mut wait, &futex, stack, (process, &mut self.unwinder));
+        if wait.role == Role::Lock && matches!(wait.kind, Kind::Mutex | Kind::Futex) {
+            self.contended.insert(futex.address, Wait { holder: None, ..wait.clone() });
+        }
         Some(wait)
     }
 
@@ -297,14 +305,20 @@ impl Inspector {
     }
 
     /// The wait of a thread that was caught in the kernel. At a hammered lock most waits end before
-    /// the thread has gone to sleep.
+    /// the thread has gone to sleep, and the unlocks spend as long on waking it, so those count too.
     fn call_for_a_lock(&mut self, look: &Look, Caught { top, arguments }: Caught) -> Option<Wait> {
         const SYSCALL: [u8; 2] = [0x0f, 0x05];
         let [word, flags, expected, timeout] = arguments?;
-        let is_private_wait = [libc::FUTEX_WAIT, libc::FUTEX_WAIT_BITSET]
-            .iter()
-            .any(|&wait| flags == (wait | libc::FUTEX_PRIVATE_FLAG) as u64);
-        if !is_private_wait || self.process.bytes(top.pc.wrapping_sub(2), 2) != SYSCALL {
+        let is = |operation| flags == (operation | libc::FUTEX_PRIVATE_FLAG) as u64;
+        if self.process.bytes(top.pc.wrapping_sub(2), 2) != SYSCALL {
+            return None;
+        } else if is(libc::FUTEX_WAKE) {
+            return self
+                .contended
+                .get(&word)
+                .filter(|_| !self.idle_queues.contains(&word))
+                .cloned();
+        } else if !is(libc::FUTEX_WAIT) && !is(libc::FUTEX_WAIT_BITSET) {
             return None;
         }
         self.process.mapping_at(word)?;

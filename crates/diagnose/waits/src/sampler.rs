@@ -294,5 +294,7 @@ fn holder_of(inspector: &mut Inspector, tid: u32, look: &Look) -> Option<u32> {
     }
     let is_waiter =
         inspector.looks[&holder].wait.as_ref().is_some_and(|it| it.address == wait.address);
-    (!is_waiter && inspector.holder_now(tid) == wait.holder).then_some(holder)
+    // One that runs and takes the lock again and again may well have been caught between two holds.
+    let checks = if inspector.looks[&holder].registers.is_some() { 1 } else { 16 };
+    (!is_waiter && (0..checks).all(|_| inspector.holder_now(tid) == wait.holder)).then_some(holder)
 }
