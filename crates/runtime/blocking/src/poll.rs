@@ -6,7 +6,7 @@
 //! short. So the process has an allowance for lost slices, and only spins once that is used up.
 
 use locks_policy::tuning::{
-    BRIEF_SPIN, CROWD, LONGEST_POLL, LOST_SLICES, SLEEP_COST, SLICE, SWITCH, TURN,
+    BRIEF_SPIN, CROWD, LONGEST_POLL, LOST_SLICES, SHARED_POLLS, SLEEP_COST, SLICE, SWITCH, TURN,
 };
 use locks_policy::{Account, Outcome};
 use locks_primitives::Relaxed;
@@ -78,7 +78,11 @@ impl Plan {
         let worked = plan.start.wrapping_sub(M::read(&thread.resumed, Relaxed));
         plan.outcome.is_urgent = resources.polling == Polling::Free && worked < LONGEST_POLL;
         let pays = Account(M::read(&object.account, Relaxed) as i32).is_in_credit();
-        if pays && rivals < CROWD && (resources.cores > 1 || plan.may_yield) {
+        // The scheduler moves a thread to an idle core when it wakes, and hardly ever when it yields.
+        let should_move = M::read(&thread.shared_polls, Relaxed) >= SHARED_POLLS;
+        if should_move && resources.cores > 1 {
+            M::write(&thread.shared_polls, 0, Relaxed);
+        } else if pays && rivals < CROWD && (resources.cores > 1 || plan.may_yield) {
             plan.budget = longest::<M>().min(time_left);
         }
         plan
@@ -107,7 +111,7 @@ impl Plan {
     pub fn poll<M: Learner, R>(&mut self, mut ready: impl FnMut() -> Option<R>) -> Option<R> {
         let (thread, _) = self.notes.filter(|_| self.polls())?;
         let spins = M::Kernel::resources().cores > 1
-            && !(self.may_yield && M::read(&thread.shares_its_core, Relaxed));
+            && !(self.may_yield && M::read(&thread.shared_polls, Relaxed) != 0);
         let mut result = ready();
         if result.is_none() && spins {
             result = self.spin::<M, R>(BRIEF_SPIN.min(self.budget), &mut ready);
@@ -144,7 +148,8 @@ impl Plan {
             self.outcome.burned += took.clamp(SWITCH / 16, SWITCH);
             let is_over = self.outcome.burned >= self.budget || now > self.start + TURN;
             if result.is_some() || is_over {
-                M::write(&thread.shares_its_core, took > SWITCH, Relaxed);
+                let shared = M::read(&thread.shared_polls, Relaxed).saturating_add(1);
+                M::write(&thread.shared_polls, if took > SWITCH { shared } else { 0 }, Relaxed);
                 // A slice is lost only if the signal had to wait for it.
                 charge_for_yield::<M>(if result.is_some() { took } else { 0 }, now);
                 return result;

@@ -56,8 +56,8 @@ pub(crate) struct ThreadNotes {
     pub resumed: Register<u64>,
     /// The account of that wait, which a new object starts from.
     pub latest: Register<u32>,
-    /// Whether its latest yield let another thread run.
-    pub shares_its_core: Register<bool>,
+    /// How many polls in a row have ended with a yield that let another thread run.
+    pub shared_polls: Register<u32>,
 }
 
 /// What one thread has learned about one object.

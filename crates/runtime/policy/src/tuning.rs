@@ -20,6 +20,9 @@ pub const GAP: u64 = 60;
 /// The most that a yield costs the thread itself. The rest of a longer one went to other threads.
 pub const SWITCH: u64 = 1_500;
 
+/// After so many polls on a shared core, a thread sleeps once.
+pub const SHARED_POLLS: u32 = 32;
+
 /// The scheduler's time slice.
 pub const SLICE: u64 = 4_000_000;
 
@@ -48,4 +51,4 @@ pub const SAMPLE: u32 = 256;
 pub const COLLISION: u64 = 500;
 
 /// The time slices that a process may give away by yielding.
-pub const LOST_SLICES: Allowance = Allowance { one_part_in: 64, burst: 2_000_000, debt: 4 * SLICE };
+pub const LOST_SLICES: Allowance = Allowance { one_part_in: 64, burst: 2 * SLICE, debt: 4 * SLICE };

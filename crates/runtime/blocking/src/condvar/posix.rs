@@ -72,9 +72,10 @@ impl Field {
     }
 }
 
-/// The futex bits of the waiters, and of a thread that destroys the variable.
-const WAITERS: u32 = 1;
-const DESTROYER: u32 = 2;
+// The futex bits of the waiters, and of a thread that destroys the variable.
+const DOZING: u32 = 1;
+const ASLEEP: u32 = 2;
+const DESTROYER: u32 = 4;
 
 // How a waiter is counted, besides as a user.
 /// Among the pollers, and otherwise among the sleepers.
@@ -116,10 +117,15 @@ fn has_waiters(state: u64) -> bool {
     USERS.of(state) != 0 && SLEEPERS.of(state) | POLLERS.of(state) != 0
 }
 
-/// Whether a signal in this state must wake a sleeper.
+/// The futex bits of those of whom a signal in this state must wake one.
 #[inline]
-fn must_wake(state: u64) -> bool {
-    SLEEPERS.of(state) != 0 && (POLLERS.of(state) == 0 || ATTENTIVE.of(state) < USERS.of(state))
+fn to_wake(state: u64) -> u32 {
+    match (SLEEPERS.of(state), POLLERS.of(state)) {
+        (0, _) => 0,
+        (_, 0) => DOZING | ASLEEP,
+        _ if ATTENTIVE.of(state) < USERS.of(state) => ASLEEP,
+        _ => 0,
+    }
 }
 
 /// How a waiter that finds this state is counted.
@@ -241,7 +247,7 @@ impl Condition {
             });
             let is_waiting = SEQUENCE.of(before) == sequence;
             if is_waiting && is_quiet(before) {
-                M::Kernel::futex_wake(Futex::of(&self.state), 1, WAITERS);
+                M::Kernel::futex_wake(Futex::of(&self.state), 1, DOZING | ASLEEP);
             }
             is_waiting
         })
@@ -275,8 +281,8 @@ impl Condition {
             }
             // The more there are, the longer each dozes, so that their timers take little time.
             let doze = Timer::Rescue(2 * SLICE + TURN * USERS.of(state));
-            let sleep =
-                Sleep::until(limit).with(if dozes { doze } else { Timer::None }).on(WAITERS);
+            let (timer, bits) = if dozes { (doze, DOZING) } else { (Timer::None, ASLEEP) };
+            let sleep = Sleep::until(limit).with(timer).on(bits);
             match C::allow(|| M::Kernel::futex_wait(&self.state, state as u32, sleep)) {
                 Wake::Woken => {
                     self.return_stolen_wake::<M>(sequence);
@@ -351,20 +357,19 @@ impl Condition {
     #[inline(never)]
     fn notify<M: Os>(&self, most: u32) {
         let futex = Futex::of(&self.state);
-        let wakes = |state| if most == ALL { SLEEPERS.of(state) != 0 } else { must_wake(state) };
-        let signalled = |state| {
-            let is_polled = SLEEPERS.of(state) != 0 && POLLERS.of(state) != 0;
-            let after = advanced(state) | if is_polled { POLLED } else { 0 };
-            match most {
-                ALL => SLEEPERS.set(advanced(state), 0) | BROADCAST,
-                _ if wakes(state) => less_a_sleeper(after),
-                _ => after,
-            }
+        let signalled = |state| match (most, SLEEPERS.of(state), POLLERS.of(state)) {
+            (ALL, ..) => SLEEPERS.set(advanced(state), 0) | BROADCAST,
+            (_, 0, _) => advanced(state),
+            (_, _, 0) => less_a_sleeper(advanced(state)),
+            // The wake, if there is one, may find nobody, so the count must stay.
+            _ => advanced(state) | POLLED,
         };
         M::summarize(|| {
             let before = M::rmw(&self.state, Release, |s| has_waiters(s).then(|| signalled(s)));
-            if has_waiters(before) && wakes(before) {
-                M::Kernel::futex_wake(futex, most, WAITERS);
+            // Pollers make no difference to a broadcast.
+            let bits = to_wake(if most == ALL { POLLERS.set(before, 0) } else { before });
+            if has_waiters(before) && bits != 0 {
+                M::Kernel::futex_wake(futex, most, bits);
             }
         });
     }
