@@ -47,6 +47,8 @@ pub struct Grid {
 enum Kind {
     /// Lock one mutex
     Mutex,
+    /// The same, but one thread does so only now and then, and times its passages
+    Occasional,
     /// Lock one read-write lock, mostly to read
     ReadWrite,
     /// Half of the threads hand jobs to a pool of the others, and wait for the results
@@ -61,6 +63,7 @@ impl Grid {
     pub(super) fn workload(&self) -> Workload {
         match self.workload {
             Kind::Mutex => Workload::Mutex,
+            Kind::Occasional => Workload::Occasional,
             Kind::ReadWrite => {
                 Workload::ReadWrite { write_every: self.write_every.unwrap_or(1000) }
             }
@@ -92,7 +95,7 @@ impl Grid {
         }
         threads.sort_unstable();
         threads.dedup();
-        ensure!(threads[0] >= least, "a hand-off takes at least {least} threads");
+        ensure!(threads[0] >= least, "this workload takes at least {least} threads");
         Ok(threads)
     }
 

@@ -106,7 +106,7 @@ impl Bench {
         let provider = Path::new(&tally.provider);
         let expected = lock.map_or_else(|| is_glibc(provider), |_| provider == self.preload.path());
         ensure!(expected, "the lock came from {} instead", provider.display());
-        Ok(Sample::new(&passages, tally.wall_seconds, tally.cpu_seconds))
+        Ok(Sample::new(&passages, tally.wall_seconds, tally.cpu_seconds, tally.latency))
     }
 }
 

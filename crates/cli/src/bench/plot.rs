@@ -59,7 +59,7 @@ fn draw(svg: &mut String, results: &Results) -> fmt::Result {
 
 fn title(results: &Results) -> String {
     let subject = match results.workload {
-        Workload::Mutex => "one mutex".into(),
+        Workload::Mutex | Workload::Occasional => "one mutex".into(),
         Workload::ReadWrite { write_every } => format!("reads, 1:{write_every} writes"),
         Workload::HandOff => "a pool".into(),
     };

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use locks_simulator::workload::{Section, Workload};
+use locks_simulator::workload::{Latency, Section, Workload};
 use locks_simulator::{Machine, Outcome, Subject};
 use serde::Serialize;
 
@@ -53,6 +53,7 @@ pub(super) struct Sample {
     cpu_ns_per_op: f64,
     cores: f64,
     slowest_share: f64,
+    latency: Option<Latency>,
     insight: Option<Insight>,
 }
 
@@ -65,7 +66,12 @@ struct Insight {
 }
 
 impl Sample {
-    pub fn new(passages: &[usize], wall_seconds: f64, cpu_seconds: f64) -> Self {
+    pub fn new(
+        passages: &[usize],
+        wall_seconds: f64,
+        cpu_seconds: f64,
+        latency: Option<Latency>,
+    ) -> Self {
         let ops = passages.iter().sum::<usize>() as f64;
         let fewest = passages.iter().min().copied().unwrap_or_default();
         Self {
@@ -73,6 +79,7 @@ impl Sample {
             cpu_ns_per_op: cpu_seconds * 1e9 / ops,
             cores: cpu_seconds / wall_seconds,
             slowest_share: fewest as f64 * passages.len() as f64 / ops,
+            latency,
             insight: None,
         }
     }
@@ -84,7 +91,10 @@ impl Sample {
             sleeps_per_op: outcome.sleeps as f64 / ops,
             longest_wait_ns: outcome.longest_wait.as_nanos() as f64,
         });
-        Self { insight, ..Self::new(&outcome.passages, outcome.seconds, outcome.cpu_seconds) }
+        Self {
+            insight,
+            ..Self::new(&outcome.passages, outcome.seconds, outcome.cpu_seconds, outcome.latency)
+        }
     }
 }
 
@@ -112,6 +122,8 @@ pub(super) struct Row {
     cpu_ns_per_op: Option<f64>,
     cores: Option<f64>,
     slowest_share: Option<f64>,
+    #[serde(flatten)]
+    latency: Option<Latency>,
     #[serde(flatten)]
     insight: Option<Insight>,
     error: Option<String>,
@@ -146,7 +158,11 @@ impl Row {
                     .reduce(f64::max)?,
             })
         };
+        let latencies = || series.sound_samples().filter_map(|sample| sample.latency);
+        let latency = median(latencies().map(|latency| latency.mean_ns))
+            .zip(median(latencies().map(|latency| latency.p99_ns)));
         Self {
+            latency: latency.map(|(mean_ns, p99_ns)| Latency { mean_ns, p99_ns }),
             insight: insight(),
             lock: series.subject.to_string(),
             threads: cell.threads,
@@ -178,6 +194,11 @@ impl Row {
         ];
         if let Some(Insight { transfers_per_op, sleeps_per_op, longest_wait_ns }) = self.insight {
             cells.extend([transfers_per_op, sleeps_per_op, longest_wait_ns / 1e6].map(roughly));
+        }
+        if let Some(Latency { mean_ns, p99_ns }) = self.latency {
+            cells.extend(
+                [mean_ns, p99_ns].into_iter().filter_map(|ns| show(Some(ns / 1e3), figure)),
+            );
         }
         cells
     }
@@ -239,10 +260,14 @@ impl fmt::Display for Results {
             writeln!(f, "Simulated, not measured: {machine}\n")?;
             rows[0].extend(row(["transfers", "sleeps", "wait ms"]));
         }
+        let is_timed = self.workload == Workload::Occasional;
+        if is_timed {
+            rows[0].extend(row(["mean µs", "p99 µs"]));
+        }
         for cell in self.results.chunk_by(|a, b| (a.section, a.threads) == (b.section, b.threads)) {
             rows.extend(cell.iter().map(Row::cells).chain([Vec::new()]));
         }
-        f.write_str(&table(">><>>>>>>>>", &rows))?;
+        f.write_str(&table(">><>>>>>>>>>>", &rows))?;
 
         let steps = match self.workload {
             Workload::HandOff => "steps of about 1 ns in a job/between a client's jobs",
@@ -256,8 +281,11 @@ impl fmt::Display for Results {
             ["sleeps", "sleeps in the kernel for each passage"],
             ["wait ms", "the longest that one call waited for the lock"],
         ];
-        let legend = legend.map(row);
-        writeln!(f, "{}", table("<<", &legend[..if self.simulated { 6 } else { 3 }]))?;
+        let mut legend = legend.map(row)[..if self.simulated { 6 } else { 3 }].to_vec();
+        if is_timed {
+            legend.push(row(["mean, p99", "how long the occasional thread's passages took"]));
+        }
+        writeln!(f, "{}", table("<<", &legend))?;
 
         if self.simulated {
             return writeln!(f, "{}", self.collapses());
@@ -283,7 +311,7 @@ mod tests {
 
     #[test]
     fn the_ratio_is_the_median_of_each_rounds_ratio() {
-        let sample = |passages: [usize; 2]| Sample::new(&passages, 2.0, 1.0);
+        let sample = |passages: [usize; 2]| Sample::new(&passages, 2.0, 1.0, None);
         let subjects = [Subject::Glibc, Subject::Shipped(locks_catalog::Name::DEFAULT)];
         let mut cell = Cell::new("5".parse().unwrap(), 2, subjects);
         cell.series[0].samples.extend([[50, 50], [200, 200], [100, 100]].map(sample));

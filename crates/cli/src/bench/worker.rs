@@ -9,7 +9,7 @@ use std::{mem, process, thread};
 use anyhow::Result;
 use locks_launch::supervise;
 use locks_simulator::Pthread;
-use locks_simulator::workload::{Run, Section, Workload};
+use locks_simulator::workload::{Latency, Run, Section, Workload};
 use locks_status::PreloadState;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,7 @@ pub struct Tally {
     pub stood_aside: bool,
     /// How many passages each thread made, or how the lock failed to exclude.
     pub passages: Result<Vec<usize>, String>,
+    pub latency: Option<Latency>,
     pub wall_seconds: f64,
     pub cpu_seconds: f64,
 }
@@ -61,13 +62,15 @@ pub fn main(args: Args) -> Result<ExitCode> {
         thread::sleep(Duration::from_millis(args.millis));
         pthread.stop();
         let counts = contenders.into_iter().map(|thread| thread.join().expect("it cannot panic"));
+        let counts: Vec<_> = counts.collect();
         Tally {
-            passages: run.passages(&counts.collect::<Vec<_>>()),
+            passages: run.passages(&counts),
+            latency: counts[0].latency,
             wall_seconds: began.elapsed().as_secs_f64(),
             cpu_seconds: (supervise::cpu_time(libc::RUSAGE_SELF) - cpu_before).as_secs_f64(),
             provider: provider(match args.workload {
                 Workload::ReadWrite { .. } => c"pthread_rwlock_rdlock",
-                Workload::Mutex | Workload::HandOff => c"pthread_mutex_lock",
+                _ => c"pthread_mutex_lock",
             }),
             stood_aside: locks_status::preload_state(process::id())
                 == Some(PreloadState::StandingAside),

@@ -23,13 +23,15 @@ fn every_cell_is_measured_and_plotted() {
 
 #[test]
 fn the_other_workloads_are_measured() {
-    for workload in ["hand-off", "read-write"] {
+    for workload in ["hand-off", "read-write", "occasional"] {
         let grid = "--threads 2,5 --sections 10 --time 5ms --rounds 1 --json";
         let done = Sandbox::new().locks(&format!("bench --workload {workload} {grid}")).done();
         let found = done.exits(0, "").json();
         let rows = found["results"].as_array().unwrap();
         assert!(found["workload"] == workload && rows.len() == 4, "{found}");
         assert!(rows.iter().all(|row| row["ops_per_second"].as_f64() > Some(0.0)), "{found}");
+        let is_timed = |row: &serde_json::Value| row["p99_ns"].as_f64() > Some(0.0);
+        assert!(rows.iter().all(|row| is_timed(row) == (workload == "occasional")), "{found}");
     }
 }
 

@@ -110,11 +110,16 @@ impl Plan {
     #[inline]
     pub fn poll<M: Learner, R>(&mut self, mut ready: impl FnMut() -> Option<R>) -> Option<R> {
         let (thread, _) = self.notes.filter(|_| self.polls())?;
-        let spins = M::Kernel::resources().cores > 1
-            && !(self.may_yield && M::read(&thread.shared_polls, Relaxed) != 0);
+        // On a shared core the spin is seldom of use, so it is tried ever more rarely.
+        let shared = M::read(&thread.shared_polls, Relaxed);
+        let spins =
+            M::Kernel::resources().cores > 1 && (!self.may_yield || shared.count_ones() <= 1);
         let mut result = ready();
         if result.is_none() && spins {
             result = self.spin::<M, R>(BRIEF_SPIN.min(self.budget), &mut ready);
+            if result.is_some() {
+                M::write(&thread.shared_polls, 0, Relaxed);
+            }
         }
         // To a thread with a real-time policy, a yield is futile or the end of its period.
         if result.is_none() && !M::Kernel::ask_is_real_time() {

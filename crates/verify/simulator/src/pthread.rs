@@ -2,6 +2,7 @@
 
 use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use locks_primitives::Spin;
 
@@ -16,6 +17,7 @@ pub struct Pthread {
     rwlock: OwnLine<UnsafeCell<libc::pthread_rwlock_t>>,
     conditions: Vec<OwnLine<UnsafeCell<libc::pthread_cond_t>>>,
     stop: OwnLine<AtomicBool>,
+    made: Instant,
 }
 
 // SAFETY: only the pthread calls touch the cells, and they are made for many threads.
@@ -30,6 +32,7 @@ impl Pthread {
             rwlock: OwnLine(UnsafeCell::new(libc::PTHREAD_RWLOCK_INITIALIZER)),
             conditions: (0..threads).map(condition).collect(),
             stop: OwnLine(AtomicBool::new(false)),
+            made: Instant::now(),
         })
     }
 
@@ -82,6 +85,14 @@ impl Platform for Pthread {
     #[inline]
     fn work(&self, value: usize, steps: u32) -> usize {
         arithmetic(value, steps)
+    }
+
+    fn sleep(&self, nanos: u64) {
+        std::thread::sleep(Duration::from_nanos(nanos));
+    }
+
+    fn now(&self) -> u64 {
+        self.made.elapsed().as_nanos() as u64
     }
 
     #[inline]

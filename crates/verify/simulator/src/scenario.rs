@@ -3,11 +3,13 @@
 use std::cell::Cell;
 use std::time::Duration;
 
+use locks_blocking::internal::Kernel;
+
 use crate::engine::{self, NANOSECOND, SECOND, Time, compute, with};
 use crate::machine::Machine;
 use crate::memory::Simulated;
 use crate::subject::{Objects, Subject};
-use crate::workload::{Count, Platform, Run, Section, Workload};
+use crate::workload::{Count, Latency, Platform, Run, Section, Workload};
 
 /// The most threads of a run.
 pub const MAX_THREADS: usize = 4096;
@@ -75,6 +77,8 @@ pub struct Outcome {
     pub sleeps: u64,
     /// The longest that one call waited for the mutex or the read-write lock.
     pub longest_wait: Duration,
+    /// How the occasional thread fared, if the workload has one.
+    pub latency: Option<Latency>,
 }
 
 impl Outcome {
@@ -120,6 +124,7 @@ pub(crate) fn simulate_objects(
         cpu_seconds: totals.cpu_seconds,
         transfers: totals.transfers,
         sleeps: totals.sleeps,
+        latency: counts[0].latency,
         longest_wait: Duration::from_nanos(longest_wait.get() / NANOSECOND),
     })
 }
@@ -173,6 +178,14 @@ impl Platform for Thread<'_> {
     fn work(&self, value: usize, steps: u32) -> usize {
         compute(Time::from(steps) * with(|world| world.times.step));
         value
+    }
+
+    fn sleep(&self, nanos: u64) {
+        <Simulated as Kernel>::nap(nanos);
+    }
+
+    fn now(&self) -> u64 {
+        with(|world| world.now / NANOSECOND)
     }
 
     fn is_over(&self) -> bool {

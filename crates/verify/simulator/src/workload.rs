@@ -40,6 +40,8 @@ impl fmt::Display for Section {
 pub enum Workload {
     /// Each locks one mutex, and updates a counter.
     Mutex,
+    /// The same, but the first thread sleeps for 0.3 ms between its passages, and times them.
+    Occasional,
     /// Each locks one read-write lock, mostly to read.
     ReadWrite {
         /// One passage in so many writes, at random.
@@ -53,7 +55,7 @@ pub enum Workload {
 impl Workload {
     /// The fewest threads that can run it.
     pub fn least_threads(self) -> usize {
-        if self == Workload::HandOff { 2 } else { 1 }
+        if matches!(self, Workload::HandOff | Workload::Occasional) { 2 } else { 1 }
     }
 }
 
@@ -73,6 +75,10 @@ pub(crate) trait Platform {
     fn signal(&self, condition: usize);
     /// Does steps of arithmetic on `value`, each of which needs the one before.
     fn work(&self, value: usize, steps: u32) -> usize;
+    /// Sleeps for about so many nanoseconds.
+    fn sleep(&self, nanos: u64);
+    /// A clock, in nanoseconds.
+    fn now(&self) -> u64;
     /// Whether the time is up.
     fn is_over(&self) -> bool;
 }
@@ -95,13 +101,24 @@ shared! {
     }
 }
 
+/// How long the occasional thread's passages took.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, serde::Deserialize)]
+pub struct Latency {
+    /// The mean, in nanoseconds.
+    pub mean_ns: f64,
+    /// The 99th percentile.
+    pub p99_ns: f64,
+}
+
 /// What one thread did.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Count {
-    /// `None` for a worker of the pool, since its clients count the jobs.
+    /// `None` for the occasional thread, and for a worker of the pool, whose clients count the jobs.
     passages: Option<usize>,
     updates: usize,
     torn_reads: usize,
+    /// `None` but for the occasional thread.
+    pub latency: Option<Latency>,
 }
 
 /// A workload with its data, for one run.
@@ -124,7 +141,8 @@ impl Run {
     pub(crate) fn thread<P: Platform>(&self, platform: &P, me: usize) -> Count {
         let (mut count, Section { inside, outside }) = (Count::default(), self.section);
         match self.workload {
-            Workload::Mutex => {
+            Workload::Occasional if me == 0 => count = self.visit_now_and_then(platform),
+            Workload::Mutex | Workload::Occasional => {
                 let passage = || platform.locked(|| self.update(platform, inside));
                 count.passages = repeat(platform, outside, passage);
                 count.updates = count.passages.unwrap_or_default();
@@ -148,6 +166,20 @@ impl Run {
             Workload::HandOff => self.serve(platform),
         }
         count
+    }
+
+    fn visit_now_and_then(&self, platform: &impl Platform) -> Count {
+        let mut took = Vec::new();
+        repeat(platform, 0, || {
+            platform.sleep(300_000);
+            let before = platform.now();
+            platform.locked(|| self.update(platform, 0));
+            took.push(platform.now() - before);
+        });
+        took.sort_unstable();
+        let mean_ns = took.iter().sum::<u64>() as f64 / took.len() as f64;
+        let latency = Some(Latency { mean_ns, p99_ns: took[took.len() * 99 / 100] as f64 });
+        Count { updates: took.len(), latency, ..Count::default() }
     }
 
     /// The passages of each thread that counts them, or how the lock failed to exclude.

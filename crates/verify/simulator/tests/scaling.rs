@@ -48,6 +48,17 @@ fn longer_sections_are_faster_on_less_cpu_time() {
 }
 
 #[test]
+fn an_occasional_thread_waits_no_longer_than_on_glibc() {
+    for (section, size) in [("20/20", [16, 16]), ("100/400", [64, 64]), ("1000/1000", [16, 64])] {
+        let mean = |subject| {
+            run(subject, Workload::Occasional, section, size, 25_000).latency.unwrap().mean_ns
+        };
+        let (ours, glibc) = (mean(DEFAULT), mean(Subject::Glibc));
+        assert!(ours <= glibc, "{section} on {size:?}: {ours} ns, and {glibc} on glibc");
+    }
+}
+
+#[test]
 fn a_pool_keeps_up_with_glibc() {
     for size in [[16, 16], [128, 128]] {
         assert!(beside_glibc(Workload::HandOff, "1000/1000", size).1 > 0.95);

@@ -38,8 +38,9 @@ impl Permits {
     /// Takes a permit for the longest waiter, and for the next, as long as there are both.
     #[cold]
     fn dispense<M: Os>(&self, initial: usize) {
-        let heirs = self.queue.with::<M, _>(|queue| queue.claim_while(|| self.take::<M>(initial)));
-        heirs.grant::<M>();
+        let claim =
+            || self.queue.with::<M, _>(|queue| queue.claim_while(|| self.take::<M>(initial)));
+        M::summarize(|| _ = claim().grant::<M>());
     }
 
     /// Takes a permit if there is one that no waiter needs.
@@ -54,7 +55,7 @@ impl Permits {
     /// Waits for a permit, or gives false at the limit.
     #[inline]
     pub fn acquire<M: Os>(&self, initial: usize, limit: Limit<M>) -> bool {
-        if self.queue.has_waiters::<M>() || !self.take::<M>(initial) {
+        if M::summarize(|| self.queue.has_waiters::<M>() || !self.take::<M>(initial)) {
             return self.wait::<M>(initial, limit);
         }
         M::doorway();
@@ -73,9 +74,11 @@ impl Permits {
             // Orders the caller's place in the queue before its look at the count: a release sees the
             // one or changes the other.
             M::fence();
-            if M::summarize(|| M::read(&self.spent, Relaxed) != initial) {
-                self.dispense::<M>(initial);
-            }
+            M::summarize(|| {
+                if M::read(&self.spent, Relaxed) != initial {
+                    self.dispense::<M>(initial);
+                }
+            });
             self.queue.wait::<M>(me, ahead, limit)
         })
     }

@@ -5,7 +5,7 @@ use locks_check::Property::{StallTolerance, StarvationFreedom};
 use locks_primitives::{Acquire, Bell, Register, Release, shared};
 
 use crate::fault::Fault;
-use crate::fault::Slip::{DropTimer, SkipWake};
+use crate::fault::Slip::{DropTimer, SkipWake, TrustTimer};
 use crate::scenario::{Scenario, Stage};
 
 shared! {
@@ -65,8 +65,14 @@ impl Scenario for Resting {
 #[test]
 fn everybody_gets_through_without_a_timer() {
     Passing(2, true).holds_with_store_buffers();
-    Passing(3, true).holds();
+    Passing(3, false).holds_with_store_buffers();
     Passing(3, false).on_loom().unwrap();
+}
+
+/// Two that are for ever woken by mistake take the head's place in turn, and neither calls a third.
+#[test]
+fn a_timer_covers_endless_stray_wakes() {
+    Fault(TrustTimer, "gate.rs", 0).plant(|| Passing(3, true).holds());
 }
 
 #[test]

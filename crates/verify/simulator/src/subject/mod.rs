@@ -36,7 +36,7 @@ impl Subject {
     pub fn refusal(self, workload: Workload, threads: usize) -> Option<String> {
         let Subject::Bare(name) = self else { return None };
         let claims = name.claims();
-        if workload != Workload::Mutex {
+        if !matches!(workload, Workload::Mutex | Workload::Occasional) {
             Some("a bare algorithm is a mutex and nothing else".into())
         } else if claims.process_private {
             Some(format!("`{name}` sleeps by design, and has no bare form"))
