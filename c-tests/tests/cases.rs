@@ -60,6 +60,7 @@ const SAME_UNDER_EVERY_LOCK: &[&str] = &[
     "spinlock-",
     "standing-aside-",
     "syscall-",
+    "waiter-gone-with-a-fork-",
     "waiter-suspended-early-",
 ];
 /// A library of these defines a function that the preload replaces.
@@ -71,6 +72,7 @@ const BEYOND_GLIBC: &[&str] = &[
     "overtaking-is-bounded",
     "rwlock-writer-does-not-starve-",
     "slowest-thread-",
+    "waiter-gone-with-a-fork-",
 ];
 /// These tell a collapse by the clock, so no other case may take their cores.
 const ALONE: &[&str] = &[
@@ -96,6 +98,7 @@ const SLOW: &str = "rwlock-readers-stop-at-their-limit";
 const NOT_EMULATED: &[&str] = &[
     "child-hands-work-over-",
     "child-starts-in-a-sandbox-",
+    "failed-try-",
     "futex-wait-in-a-sandbox-",
     "futex-wait-is-interrupted-",
     "mutex-works-when-the-address-space-",
@@ -121,6 +124,8 @@ const NOT_EMULATED: &[&str] = &[
     "trylock-and-unlock-",
     "trylock-is-atomic-",
     "unlock-after-cache-misses-",
+    "unlock-keeps-",
+    "waiter-gone-with-a-fork-",
     "waiter-stopped-or-gone-",
     "waiter-suspended-early-",
     "waits-end-though-the-counter-",
@@ -240,6 +245,7 @@ fn cases() -> Vec<Case> {
         Case::new("probes/cond-static-initialiser-of-glibc-2-41.c"),
         Case::new("probes/overtaking-is-bounded.c"),
         Case::new("probes/rwlock-writer-does-not-starve-in-a-crowd.c"),
+        Case::new("probes/waiter-gone-with-a-fork-does-not-swallow-a-signal.c"),
         Case::new("probes/slowest-thread-keeps-half-a-share.c"),
         Case { run: run_in_pairs, ..Case::new("probes/other-objects-shared-between-processes.c") },
         Case { run: run_in_pairs, ..Case::new("probes/shared-between-processes.c") },

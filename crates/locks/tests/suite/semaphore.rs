@@ -54,3 +54,25 @@ fn a_waiter_that_gives_up_takes_no_permit() {
 fn permits_cannot_overflow() {
     Semaphore::new(usize::MAX).release();
 }
+
+/// Threads that slept for each other here would form a convoy, at a hundredth of the speed.
+#[cfg(all(target_os = "linux", not(miri)))]
+#[test]
+fn nobody_sleeps_while_there_are_permits_to_spare() {
+    fn sleeps() -> u64 {
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+        let count = status.lines().find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
+        count.unwrap().trim().parse().unwrap()
+    }
+    in_time("spare permits", || {
+        let (semaphore, start) = (Semaphore::new(1_000), Barrier::new(64));
+        let user = || {
+            start.wait();
+            let before = sleeps();
+            (0..50_000).for_each(|_| drop(semaphore.permit()));
+            // Reading the count may itself wait for a page.
+            assert!(sleeps() - before < 20);
+        };
+        thread::scope(|scope| (0..64).for_each(|_| drop(scope.spawn(user))));
+    });
+}

@@ -4,24 +4,23 @@
 //! holder but by its own atomic step, so one that stops while it waits holds nothing.
 //!
 //! ```text
-//!  lock ── free, and not reserved? ── yes ──────────────────────────────────────────▶ HOLDS IT
-//!              │ no                                                                   ▲  ▲  ▲
-//!              ▼                                                                      │  │  │
-//!   a heavy user of a lock whose ── yes ──▶ sleeps at the GATE, and then     gate.rs  │  │  │
-//!   users take turns?    compete.rs         watches for one turn as its head          │  │  │
-//!              │ no                               │                                   │  │  │
-//!              ▼                                  │                                   │  │  │
-//!   spins, if that has been paying ◀──────────────┘ ── sees it free ──────────────────┘  │  │
-//!              │                                                                         │  │
-//!              ▼                                                                         │  │
-//!   ┌─▶ if overdue, claims the RESERVATION                            reservation.rs     │  │
-//!   │          ├── free ─────────────────────────────────────────────────────────────────┘  │
-//!   │          ├── free, but reserved for another ──▶ wakes that one, and sleeps on the     │
-//!   │          │                                      reservation until it ends or lapses ──┘
+//!  lock ── free, and not reserved? ── yes ─────────────────────────────────────────▶ HOLDS IT
+//!              │ no                                                                   ▲  ▲
+//!              ▼                                                                      │  │
+//!   a heavy user, on a lock whose ── yes ──▶ sleeps at the GATE, and then as its      │  │
+//!   users take turns?                        head watches the lock for one turn       │  │
+//!              │ no                                │      ▲                           │  │
+//!              ▼                                   │      │ a heavy user, once        │  │
+//!   spins, if that has been paying ◀───────────────┘ ─────┴── sees it free ───────────┘  │
+//!              ▼                                                                         │
+//!   ┌─▶ if overdue, claims the RESERVATION                                               │
+//!   │          ├── free ─────────────────────────────────────────────────────────────────┤
+//!   │          ├── reserved for another ──▶ wakes that one, and waits for its window ────┘
 //!   │          ▼ held
 //!   └── marks the WORD, sleeps on it until an unlock, and spins again
 //! ```
 //!
+//! `compete.rs` has the first two steps, `gate.rs` the gate and `reservation.rs` the reservation.
 //! A light user with a running holder gets no further than the spin, and otherwise sleeps on the word
 //! as in glibc. Eventual fairness follows WebKit's `WTF::Lock` and Go's `sync.Mutex`, and the gate is
 //! what Dice and Kogan (2019) call concurrency restriction.

@@ -65,15 +65,12 @@ impl Permits {
     #[cold]
     fn wait<M: Os>(&self, initial: usize, limit: Limit<M>) -> bool {
         M::with_waiter(|me| {
-            let ahead = self.queue.with::<M, _>(|queue| {
-                // SAFETY: the wait follows.
-                let ahead = unsafe { queue.push(me) };
-                M::doorway();
-                ahead
-            });
+            // SAFETY: the wait follows.
+            let ahead = self.queue.with::<M, _>(|queue| unsafe { queue.push(me) });
             // Orders the caller's place in the queue before its look at the count: a release sees the
             // one or changes the other.
             M::fence();
+            M::doorway();
             M::summarize(|| {
                 if M::read(&self.spent, Relaxed) != initial {
                     self.dispense::<M>(initial);

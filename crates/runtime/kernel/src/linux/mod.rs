@@ -18,7 +18,7 @@ pub mod public {
     pub use super::file::find_line;
     pub use super::fork::once_for;
     pub use super::restrictions::{Restriction, is_confined};
-    pub use super::start_up::{cores, start_watched};
+    pub use super::start_up::{assume_cores, cores, start_watched};
     pub use super::system_call::{around_system_calls, system_call};
     #[cfg(target_env = "gnu")]
     pub use super::{descriptor, numa};

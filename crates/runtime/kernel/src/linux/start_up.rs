@@ -76,6 +76,11 @@ pub fn cores() -> u32 {
     CORES.load(Relaxed)
 }
 
+/// Overrides that count, so that a test can reach what only a large machine would.
+pub fn assume_cores(cores: u32) {
+    CORES.store(cores, Relaxed);
+}
+
 /// Looks for an inherited filter, and counts the cores in a way that it allows.
 fn survey() -> Option<u32> {
     let own = (!OwnFilter.holds()).then(|| Status::read(b"self")).flatten();
