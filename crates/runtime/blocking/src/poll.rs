@@ -3,7 +3,8 @@
 //! may be queued on the same core.
 //!
 //! Beside a thread that computes, a yield gives away a whole time slice, and no wake-up cuts that
-//! short. So the process has an allowance for lost slices, and only spins once that is used up.
+//! short. So the process has an allowance for lost slices. Once that is used up the machine counts as
+//! crowded, and a thread only spins, and only where that is cheaper than sleeping.
 
 use locks_policy::tuning::{
     BRIEF_SPIN, CROWD, LONGEST_POLL, LOST_SLICES, SHARED_POLLS, SLEEP_COST, SLICE, SWITCH, TURN,
@@ -73,17 +74,19 @@ impl Plan {
         let object = thread.object::<M>(key, || M::read(&thread.latest, Relaxed));
         plan.notes = Some((thread, object));
         plan.start = M::Kernel::now();
-        plan.may_yield = time_left > SLICE && slices_are_left::<M>(plan.start);
+        let is_crowded = !slices_are_left::<M>(plan.start);
+        let is_free = resources.polling == Polling::Free && !is_crowded;
+        plan.may_yield = time_left > SLICE && !is_crowded;
         // A thread that works for less than a poll between its waits is held up by its hand-offs.
         let worked = plan.start.wrapping_sub(M::read(&thread.resumed, Relaxed));
-        plan.outcome.is_urgent = resources.polling == Polling::Free && worked < LONGEST_POLL;
+        plan.outcome.is_urgent = is_free && worked < LONGEST_POLL;
         let pays = Account(M::read(&object.account, Relaxed) as i32).is_in_credit();
         // The scheduler moves a thread to an idle core when it wakes, and hardly ever when it yields.
         let should_move = M::read(&thread.shared_polls, Relaxed) >= SHARED_POLLS;
         if should_move && resources.cores > 1 {
             M::write(&thread.shared_polls, 0, Relaxed);
         } else if pays && rivals < CROWD && (resources.cores > 1 || plan.may_yield) {
-            plan.budget = longest::<M>().min(time_left);
+            plan.budget = if is_crowded { BRIEF_SPIN } else { longest::<M>() }.min(time_left);
         }
         plan
     }
@@ -122,10 +125,10 @@ impl Plan {
             }
         }
         // To a thread with a real-time policy, a yield is futile or the end of its period.
-        if result.is_none() && !M::Kernel::ask_is_real_time() {
+        if result.is_none() && self.outcome.burned < self.budget && !M::Kernel::ask_is_real_time() {
             result = match self.may_yield {
                 true => self.yield_until::<M, R>(thread, ready),
-                false => self.spin::<M, R>(self.budget.saturating_sub(self.outcome.burned), ready),
+                false => self.spin::<M, R>(self.budget - self.outcome.burned, ready),
             };
         }
         self.outcome.succeeded = result.is_some();
@@ -155,8 +158,7 @@ impl Plan {
             if result.is_some() || is_over {
                 let shared = M::read(&thread.shared_polls, Relaxed).saturating_add(1);
                 M::write(&thread.shared_polls, if took > SWITCH { shared } else { 0 }, Relaxed);
-                // A slice is lost only if the signal had to wait for it.
-                charge_for_yield::<M>(if result.is_some() { took } else { 0 }, now);
+                charge_for_yield::<M>(took, now);
                 return result;
             }
             before = now;

@@ -1,54 +1,63 @@
-//! Every tuned number of the waiting policy, with the figure that set it. Times are in nanoseconds.
+//! The tuned numbers of the waiting policy, each with its reason. Times are in nanoseconds.
 //!
 //! The figures are from two cores of a Zen 5 in a virtual machine. A load such as `20/20` is the
 //! nanoseconds that each thread spends inside and outside a mutex.
 
 use crate::Allowance;
 
-/// The processor time of a sleep and its wake-up.
+/// The processor time of a sleep and its wake-up. They delay the sleeper by 5 to 25 µs.
 pub const SLEEP_COST: u64 = 6_000;
 
-/// The longest poll, in processor time.
+/// The longest poll, in processor time. It outlasts two wake-ups, so that two threads that have been
+/// sleeping for each other can find their way back to polling. A lock's waiter spins for half of it.
 pub const LONGEST_POLL: u64 = 50_000;
 
-/// The spin before a thread first yields.
+/// The spin before a thread first yields, and the whole poll on a crowded machine. With 50 µs there,
+/// CPython's pool beside six busy loops had 0.6 of glibc's speed, and with this 1.2.
 pub const BRIEF_SPIN: u64 = 4_000;
 
-/// The gap between two looks at a lock, each of which slows its holder.
+/// The gap between two looks at a lock, each of which slows its holder. 20 was no faster.
 pub const GAP: u64 = 60;
 
 /// The most that a yield costs the thread itself. The rest of a longer one went to other threads.
 pub const SWITCH: u64 = 1_500;
 
-/// After so many polls on a shared core, a thread sleeps once.
+/// After so many polls on a shared core, a thread sleeps once. Without that a busy pool stayed on one
+/// core, at 0.6 of its speed. 8 and 128 did as well.
 pub const SHARED_POLLS: u32 = 32;
 
-/// The scheduler's time slice.
+/// The scheduler's time slice, which is one tick of a kernel at 250 Hz.
 pub const SLICE: u64 = 4_000_000;
 
-/// The longest turn at a lock, and how long a waiter is overtaken before it claims one.
+/// The longest turn at a lock, and how long a waiter is overtaken before it claims one. Changing turns
+/// takes a few sleeps, which then cost a few percent.
 pub const TURN: u64 = 800_000;
 
-/// The shortest epoch of a lock's experiment, and the shortest window of a reservation.
+/// The shortest epoch of a lock's experiment, and the shortest window of a reservation. Each must be
+/// several wake-ups long.
 pub const EPOCH: u64 = 200_000;
 
-/// The first timer of a sleep whose wake-up is sure to come unless a thread stops.
+/// The first timer of a sleep whose wake-up is sure to come unless a thread stops. Ten thousand
+/// sleepers then spend a few percent of a core on their timers.
 pub const BACKSTOP: u64 = 1_000_000_000;
 
-/// So many threads that poll for one lock or one signal are enough.
+/// So many threads that poll for one lock or one signal are enough. No limit was no faster.
 pub const CROWD: u32 = 2;
 
-/// What a light user of a lock may spend on contending for it.
+/// What a light user of a lock may spend on it. Without the debt, heavy users came back from the run
+/// queue as light ones, and an occasional thread's 99th percentile at `20/20` was milliseconds.
 pub const LIGHT_USE: Allowance = Allowance { one_part_in: 16, burst: 500_000, debt: 2_000_000 };
 
-/// What a passage costs it.
+/// What a passage costs it, so that a thread is heavy at over one passage in 2 µs.
 pub const PASSAGE: u64 = 125;
 
-/// One passage in so many is charged for all.
+/// One passage in so many is charged for all, at well under a nanosecond for each.
 pub const SAMPLE: u32 = 256;
 
-/// What meeting a held lock costs in cache misses, on top of the wait.
+/// What meeting a held lock costs it, and the spin that every waiter makes. With 1.5 µs an occasional
+/// thread at `100/400` waited 30 µs on average, and with 0.6 it waited 9.
 pub const COLLISION: u64 = 500;
 
-/// The time slices that a process may give away by yielding.
+/// The time slices that a process may give away by yielding. With a burst of 2 ms, one stray loss
+/// stopped the yields of most short runs on an idle machine.
 pub const LOST_SLICES: Allowance = Allowance { one_part_in: 64, burst: 2 * SLICE, debt: 4 * SLICE };
