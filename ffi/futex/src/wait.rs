@@ -42,9 +42,9 @@ pub unsafe extern "C-unwind" fn wait(
     let sleep = |time: *const timespec| unsafe {
         NEXT.get::<Syscall>()(number, word, operation, expected, time, unused, bits)
     };
-    if is_confined() || Native::resources().polling == Polling::Off {
-        return sleep(time);
-    }
+    // First of all, since a handler that runs during any of the steps below must end the wait.
+    let may_poll = !is_confined() && Native::resources().polling != Polling::Off;
+    let Some(watch) = Watch::begin().filter(|_| may_poll) else { return sleep(time) };
     let (operation, expected) = (operation as c_int, expected as u32);
     let Some(limit) = Limit::of(operation, time, bits as u32) else { return sleep(time) };
 
@@ -52,20 +52,17 @@ pub unsafe extern "C-unwind" fn wait(
     // No more rivals than that can be using a core at once.
     let rivals = waiters.fetch_add(1, Relaxed).min(Native::resources().cores - 1);
     let mut plan = Waiting::plan(word, rivals, limit.time_left());
-    let result = match Waiting::polls(&plan).then(Watch::begin).flatten() {
-        None => sleep(time),
-        Some(watch) => {
-            let has_changed = || match compare(word, expected, operation) {
-                Look::Same => None,
-                look => Some(look == Look::Changed),
-            };
-            match (Waiting::poll(&mut plan, has_changed), limit) {
-                (Some(true), _) => fail(EAGAIN),
-                (None, _) if watch.interrupted(!time.is_null()) => fail(EINTR),
-                (_, Limit::After(_)) => sleep(&interval(limit.time_left())),
-                _ => sleep(time),
-            }
-        }
+    let has_changed = || match compare(word, expected, operation) {
+        Look::Same => None,
+        look => Some(look == Look::Changed),
+    };
+    let (polls, seen) = (Waiting::polls(&plan), Waiting::poll(&mut plan, has_changed));
+    let rest = (polls && matches!(limit, Limit::After(_))).then(|| interval(limit.time_left()));
+    let result = match seen {
+        Some(true) => fail(EAGAIN),
+        // The kernel looks at the word before it looks for a signal.
+        None if watch.interrupted(!time.is_null()) && has_changed().is_none() => fail(EINTR),
+        _ => sleep(rest.as_ref().map_or(time, std::ptr::from_ref)),
     };
     Waiting::finish(plan);
     waiters.fetch_sub(1, Relaxed);
