@@ -3,7 +3,7 @@
 
 static pthread_mutex_t m = PTHREAD_MUTEX_INITIALIZER;
 static int arrived;
-static void *pass(void *arg) {
+static void *pass_five_times(void *arg) {
   ADD(arrived, 1);
   for (int i = 0; i < 5; i++) {
     LOCK(&m);
@@ -15,7 +15,7 @@ static double micros_each(int n) {
   static pthread_t t[2000];
   arrived = 0;
   LOCK(&m);
-  spawn_all(t, n, pass);
+  spawn_all(t, n, pass_five_times);
   AWAIT(GET(arrived) == n);
   sleep_ms(200);
   double start = clock_ms(CLOCK_PROCESS_CPUTIME_ID);
