@@ -94,7 +94,7 @@ fn two_mutexes_on_a_condvar_panic() {
         }
         let mut guard = second.lock();
         let panic = catch_unwind(AssertUnwindSafe(|| changed.wait(&mut guard))).unwrap_err();
-        assert!(panic.downcast_ref::<&str>().unwrap().contains("two mutexes"));
+        assert!(panic.downcast_ref::<&str>().unwrap().contains("more than one mutex"));
         assert!(second.is_locked() && changed.notify_one());
     });
 }

@@ -101,7 +101,7 @@ fn two_mutexes_at_once_are_refused_and_one_after_another_is_not() {
             let panic = scope.spawn(|| condvar.wait_for(&mut second.lock(), MOMENT)).join().err();
             assert!(condvar.notify_one(), "the first waiter is lost");
             let message = panic.expect("the wait was allowed").downcast::<&str>().unwrap();
-            assert!(message.contains("two mutexes"), "{message}");
+            assert!(message.contains("more than one mutex"), "{message}");
         });
         assert!(condvar.wait_for(&mut second.lock(), MOMENT).timed_out());
     });
