@@ -223,9 +223,12 @@ impl<'a, M: Os, T: ReaderTables + 'a, Fields> RwLockRef<'a, M, T, Fields> {
             } else if expired::<M>(limit) {
                 return Break((!self.enter(request.once(preference))).then_some(rights as u8));
             }
+            // One that gives way to a request or an offer has not been overtaken.
+            let is_next = |state| state & (CLAIMED | request.heeds & REQUESTS) == 0;
+            let claimed = |state| if is_next(state) { state | CLAIMED } else { state };
             if want != Want::Upgrade
                 && M::Policy::is_overdue(&self, arrival, knows & LOST != 0)
-                && M::summarize(|| self.update(|state| state | CLAIMED) & CLAIMED == 0)
+                && M::summarize(|| is_next(self.update(claimed)))
             {
                 return Continue(knows & GAVE_WAY | CHOSEN | CLAIMS);
             }

@@ -70,13 +70,15 @@ fn a_reader_joins_its_own_holds() {
 #[test]
 fn a_fair_unlock_keeps_the_lock_for_nobody_who_is_not_coming() {
     once(Alternating, &[FairWriter, TimedWriter]).holds();
+    once(Alternating, &[FairWriter, FairWriter]).holds();
     once(Alternating, &[FairReader, Writer]).holds();
     if thorough() {
         once(Alternating, &[FairWriter, Writer, Writer]).holds();
     }
 }
 
-/// The other kinds let one side starve the other, as glibc's do.
+/// The other kinds let one side starve the other, as glibc's do. Fair unlocks are left out, as the
+/// checker's count of offers wraps at two, and a waiter can then miss one and need its timer.
 #[test]
 fn nobody_starves_in_endless_runs() {
     Endless(Readers, &[Writer, Writer]).holds();
@@ -85,7 +87,6 @@ fn nobody_starves_in_endless_runs() {
     if thorough() {
         Endless(Alternating, &[Upgrader, FirstReader]).holds();
         Endless(Alternating, &[Upgrader, Writer]).holds();
-        Endless(Alternating, &[FairWriter, FairWriter]).holds();
     }
 }
 
