@@ -169,7 +169,7 @@ impl Plan {
     pub fn finish<M: Learner>(mut self) {
         let Some((thread, object)) = self.notes else { return };
         let now = M::Kernel::now();
-        self.outcome.waited = now.saturating_sub(self.start);
+        self.outcome.waited = now.saturating_sub(self.start) / self.sharers;
         self.outcome.burned /= self.sharers;
         let account = Account(M::read(&object.account, Relaxed) as i32).after(self.outcome);
         M::write(&object.account, account.0 as u32, Relaxed);

@@ -6,7 +6,9 @@
 //! heavy users take turns: one has the lock to itself, the next watches, and the rest sleep at the
 //! [gate](super::gate). None of that touches the lock, so the holder's unlocks wake nobody.
 
-use locks_policy::tuning::{COLLISION, CROWD, GAP, LIGHT_USE, PASSAGE, SAMPLE, SLEEP_COST, TURN};
+use locks_policy::tuning::{
+    COLLISION, CROWD, GAP, LIGHT_USE, LONGEST_POLL, PASSAGE, SAMPLE, SLEEP_COST, TURN,
+};
 use locks_policy::{Account, Experiment, Outcome, Reading};
 use locks_primitives::{LockWord, Rank, Relaxed};
 
@@ -116,7 +118,7 @@ impl Arrival {
             .is_some()
     }
 
-    /// Rests for doubling spells while the lock is stuck, or is busy enough without the caller, and
+    /// Rests for doubling spells while the lock is stuck, has a spinner, or is busy enough without the caller, and
     /// then takes the turn. That is soon if nobody is behind it, as two threads often wait for each
     /// other's writes.
     #[inline(never)]
@@ -124,9 +126,12 @@ impl Arrival {
         let (gate, start) = (&notes.crowd.gate, read::<M>(lock));
         let first =
             (4 * M::read(&notes.experiment, Relaxed).period()).clamp(2 * COLLISION, TURN / 4);
+        // The more could be running, the shorter the turns, so that a round lasts about a time slice.
+        let rivals = gate.sleepers::<M>().min(M::Kernel::resources().cores).max(1);
+        let turn = (4 * TURN / u64::from(rivals)).min(TURN).max(first);
         let (mut before, mut spell) = (start, first);
-        while before.since(start).nanos + spell <= TURN
-            && gate.rest::<M>(spell, spell > 2 * SLEEP_COST)
+        while before.since(start).nanos + spell <= turn
+            && gate.rest::<M>(spell, spell > 2 * SLEEP_COST && turn > 2 * LONGEST_POLL)
         {
             let now = read::<M>(lock);
             let (experiment, span) = (notes.experiment_at::<M>(now), now.since(before));
@@ -135,8 +140,12 @@ impl Arrival {
                 spell = spell.max(4 * SLEEP_COST);
                 continue;
             }
-            let is_due = spell >= 16 * first && !has_queue && !gate.has_sleepers::<M>();
-            if is_due || !experiment.takes_turns() || !experiment.is_brisk(span) {
+            let is_due = spell >= 16 * first && !has_queue && gate.sleepers::<M>() == 0;
+            let is_busy = experiment.takes_turns() && experiment.is_brisk(span);
+            if is_due || !is_busy && notes.spinners::<M>() == 0 {
+                if span.passages == 0 {
+                    gate.hurry::<M>();
+                }
                 break;
             }
         }
@@ -151,8 +160,17 @@ impl Arrival {
         mut attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
         let own = self.own?;
-        let quick =
-            attempt().or_else(|| M::Kernel::poll(COLLISION.min(time_left), GAP, &mut attempt));
+        // More than a few spinners would only burn cores and slow the holder.
+        let most = if self.is_light { CROWD } else { 1 };
+        let first = attempt();
+        if first.is_some() {
+            return first;
+        } else if self.notes.is_some_and(|notes| notes.spinners::<M>() >= most) {
+            // Those that come straight back and crowd each other out soon count as heavy.
+            self.spent += if self.paid_by > self.start.time { LIGHT_USE.burst / 2 } else { 0 };
+            return None;
+        }
+        let quick = M::Kernel::poll(COLLISION.min(time_left), GAP, &mut attempt);
         if quick.is_some() {
             return quick;
         }
@@ -161,27 +179,24 @@ impl Arrival {
         let mut outcome = Outcome { is_urgent: true, ..Outcome::default() };
         let mut result = None;
         if account.is_in_credit() {
-            result = self.spin_long::<M, R>(time_left, &mut outcome, attempt);
+            result = self.spin_long::<M, R>(most, time_left, &mut outcome, attempt);
         }
         outcome.succeeded = result.is_some();
         M::write(&own.account, account.after(outcome).0 as u32, Relaxed);
         result
     }
 
-    /// More than a few spinners would only burn cores and slow the holder.
     fn spin_long<M: Learner, R>(
         &mut self,
+        most: u32,
         time_left: u64,
         outcome: &mut Outcome,
         attempt: impl FnMut() -> Option<R>,
     ) -> Option<R> {
         let crowd = self.notes.map(|notes| &notes.crowd);
-        if let Some(crowd) = crowd {
-            let most = CROWD + u32::from(self.is_light);
-            if M::rmw(&crowd.spinners, Relaxed, |count| (count < most).then_some(count + 1)) >= most
-            {
-                return None;
-            }
+        let joined = |count| (count < most).then_some(count + 1);
+        if crowd.is_some_and(|crowd| M::rmw(&crowd.spinners, Relaxed, joined) >= most) {
+            return None;
         }
         let start = M::Kernel::now();
         let result = M::Kernel::poll((poll::longest::<M>() / 2).min(time_left), 4 * GAP, attempt);
@@ -214,6 +229,11 @@ impl LockNotes {
         }
         notes.experiment_at::<M>(now);
         Some(notes)
+    }
+
+    #[inline]
+    fn spinners<M: Learner>(&self) -> u32 {
+        M::read(&self.crowd.spinners, Relaxed)
     }
 
     #[inline]

@@ -73,10 +73,18 @@ impl Gate {
         }
     }
 
-    /// Whether anybody was behind the head a moment ago.
+    /// Calls two more from the queue, as the lock is idle. Each of them may do the same, so a long
+    /// queue is soon gone.
+    pub fn hurry<M: Os>(&self) {
+        if self.sleepers::<M>() > 2 {
+            M::Kernel::futex_wake(Futex::of(&self.head), 2, ALL);
+        }
+    }
+
+    /// About how many were behind the head a moment ago.
     #[inline]
-    pub fn has_sleepers<M: Os>(&self) -> bool {
-        M::read(&self.sleepers, Relaxed) != 0
+    pub fn sleepers<M: Os>(&self) -> u32 {
+        M::read(&self.sleepers, Relaxed)
     }
 
     /// Has the head idle for this long, asleep or not. Gives false if that was cut short.
