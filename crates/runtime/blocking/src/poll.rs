@@ -7,14 +7,14 @@
 //! crowded, and a thread only spins, and only where that is cheaper than sleeping.
 
 use locks_policy::tuning::{
-    BRIEF_SPIN, CROWD, LONGEST_POLL, LOST_SLICES, SHARED_POLLS, SLEEP_COST, SLICE, SWITCH, TURN,
+    BRIEF_SPIN, CROWD, LONGEST_POLL, LOST_SLICES, SLEEP_COST, SLICE, SWITCH, TURN,
 };
 use locks_policy::{Account, Outcome};
 use locks_primitives::Relaxed;
 
 use crate::kernel::{Kernel, Polling};
 use crate::policy::{Learner, may_poll};
-use crate::tables::{ObjectNotes, ThreadNotes};
+use crate::tables::{ObjectNotes, Tables, ThreadNotes};
 
 /// One wait for a signal.
 pub struct Plan {
@@ -41,10 +41,11 @@ fn slices_are_left<M: Learner>(now: u64) -> bool {
 }
 
 /// Charges for a yield that took this long, if it lost a time slice. Several threads may have lost
-/// the same one, so it costs nothing once the allowance is used up.
+/// the same one, and it counts once.
 fn charge_for_yield<M: Learner>(nanos: u64, now: u64) {
-    let paid_by = &M::tables().slices_paid_by;
-    if nanos > TURN && slices_are_left::<M>(now) {
+    let Tables { slices_paid_by: paid_by, slices_counted_to: counted_to, .. } = M::tables();
+    if nanos > TURN {
+        let nanos = nanos.min(now.saturating_sub(M::swap(counted_to, now, Relaxed)));
         M::write(paid_by, LOST_SLICES.spend(M::read(paid_by, Relaxed), now, nanos), Relaxed);
     }
 }
@@ -81,11 +82,7 @@ impl Plan {
         let worked = plan.start.wrapping_sub(M::read(&thread.resumed, Relaxed));
         plan.outcome.is_urgent = is_free && worked < LONGEST_POLL;
         let pays = Account(M::read(&object.account, Relaxed) as i32).is_in_credit();
-        // The scheduler moves a thread to an idle core when it wakes, and hardly ever when it yields.
-        let should_move = M::read(&thread.shared_polls, Relaxed) >= SHARED_POLLS;
-        if should_move && resources.cores > 1 {
-            M::write(&thread.shared_polls, 0, Relaxed);
-        } else if pays && rivals < CROWD && (resources.cores > 1 || plan.may_yield) {
+        if pays && rivals < CROWD && (resources.cores > 1 || plan.may_yield) {
             plan.budget = if is_crowded { BRIEF_SPIN } else { longest::<M>() }.min(time_left);
         }
         plan
@@ -156,7 +153,7 @@ impl Plan {
             self.outcome.burned += took.clamp(SWITCH / 16, SWITCH);
             let is_over = self.outcome.burned >= self.budget || now > self.start + TURN;
             if result.is_some() || is_over {
-                let shared = M::read(&thread.shared_polls, Relaxed).saturating_add(1);
+                let shared = M::read(&thread.shared_polls, Relaxed).wrapping_add(1);
                 M::write(&thread.shared_polls, if took > SWITCH { shared } else { 0 }, Relaxed);
                 charge_for_yield::<M>(took, now);
                 return result;
@@ -169,12 +166,19 @@ impl Plan {
     pub fn finish<M: Learner>(mut self) {
         let Some((thread, object)) = self.notes else { return };
         let now = M::Kernel::now();
-        self.outcome.waited = now.saturating_sub(self.start) / self.sharers;
+        self.outcome.waited = now.saturating_sub(self.start);
         self.outcome.burned /= self.sharers;
         let account = Account(M::read(&object.account, Relaxed) as i32).after(self.outcome);
         M::write(&object.account, account.0 as u32, Relaxed);
         M::write(&object.time, now, Relaxed);
         M::write(&thread.latest, account.0 as u32, Relaxed);
         M::write(&thread.resumed, now, Relaxed);
+        // The slices may have gone to the process's own busy threads, so its gains make up for them.
+        // The clock picks one poll in 64 to stand for all.
+        if self.may_yield && self.outcome.succeeded && (now >> 5).is_multiple_of(64) {
+            let paid_by = &M::tables().slices_paid_by;
+            let earned = LOST_SLICES.earn(M::read(paid_by, Relaxed), 64 * SLEEP_COST / 2);
+            M::write(paid_by, earned, Relaxed);
+        }
     }
 }

@@ -23,6 +23,8 @@ pub struct Tables {
     bells: [Register<u64>; BELLS],
     /// The state of the allowance for time slices that are lost by yielding.
     pub(crate) slices_paid_by: Register<u64>,
+    /// When the latest of them ended.
+    pub(crate) slices_counted_to: Register<u64>,
 }
 
 /// What is known about one busy lock.
@@ -56,8 +58,8 @@ pub(crate) struct ThreadNotes {
     pub resumed: Register<u64>,
     /// The account of that wait, which a new object starts from.
     pub latest: Register<u32>,
-    /// How many polls in a row have ended with a yield that let another thread run.
-    pub shared_polls: Register<u32>,
+    /// How many polls in a row have ended with a yield that let another thread run. It wraps.
+    pub shared_polls: Register<u8>,
 }
 
 /// What one thread has learned about one object.

@@ -238,10 +238,11 @@ impl<M: Os> Guarded<'_, M> {
         true
     }
 
-    /// Takes out the longest waiters, for as long as `admits` gives true for the next.
-    pub fn claim_while(&mut self, mut admits: impl FnMut() -> bool) -> Claimed {
+    /// Takes out the longest waiters, `most` of them at most.
+    pub fn claim(&mut self, most: usize) -> Claimed {
         let (mut claimed, mut last) = (Claimed(0), None::<&Waiter>);
-        while let Some(waiter) = self.follow(&self.queue.first).filter(|_| admits()) {
+        for _ in 0..most {
+            let Some(waiter) = self.follow(&self.queue.first) else { break };
             self.remove(waiter);
             match last.replace(waiter) {
                 Some(last) => M::write_guarded(&last.next, waiter.address()),

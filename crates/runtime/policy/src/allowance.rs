@@ -18,6 +18,12 @@ impl Allowance {
         paid_by.saturating_sub(now) < self.burst * self.one_part_in
     }
 
+    /// The state once `nanos` have been given back.
+    #[inline]
+    pub fn earn(self, paid_by: u64, nanos: u64) -> u64 {
+        paid_by.saturating_sub(nanos * self.one_part_in)
+    }
+
     /// The state once `nanos` more have been spent.
     #[inline]
     pub fn spend(self, paid_by: u64, now: u64, nanos: u64) -> u64 {

@@ -45,11 +45,8 @@ impl Account {
         let (burned, sleep) = (outcome.burned.min(MOST_CREDIT as u64) as i64, SLEEP_COST as i64);
         let credit = i64::from(self.0);
         let credit = match outcome {
-            // A sleep delays a thread by more than it costs the processor. A long wait shows that
-            // the pace is another thread's, and then that delay does not matter.
-            Outcome { succeeded: true, is_urgent: true, waited, .. } => {
-                credit + (sleep - burned).max(5 * sleep / 2 - waited.min(SLICE) as i64 / 2)
-            }
+            // A sleep delays a thread by more than it costs the processor.
+            Outcome { succeeded: true, is_urgent: true, .. } => credit + 5 * sleep / 2 - burned / 2,
             Outcome { succeeded: true, .. } => credit + sleep - burned,
             // No poll could have come near, so what was saved in busier times counts for little.
             Outcome { waited: SLICE.., .. } => credit.min(2 * LONGEST_POLL as i64) - burned,

@@ -13,7 +13,7 @@ pub const SLEEP_COST: u64 = 6_000;
 pub const LONGEST_POLL: u64 = 50_000;
 
 /// The spin before a thread first yields, and the whole poll on a crowded machine. With 50 µs there,
-/// CPython's pool beside six busy loops had 0.6 of glibc's speed, and with this 1.2.
+/// asyncio's threads beside six busy loops had 0.5 to 0.7 of glibc's speed, and with this 0.8 to 0.9.
 pub const BRIEF_SPIN: u64 = 4_000;
 
 /// The gap between two looks at a lock, each of which slows its holder. 20 was no faster.
@@ -21,10 +21,6 @@ pub const GAP: u64 = 60;
 
 /// The most that a yield costs the thread itself. The rest of a longer one went to other threads.
 pub const SWITCH: u64 = 1_500;
-
-/// After so many polls on a shared core, a thread sleeps once. Without that a busy pool stayed on one
-/// core, at 0.6 of its speed. 8 and 128 did as well.
-pub const SHARED_POLLS: u32 = 32;
 
 /// The scheduler's time slice, which is one tick of a kernel at 250 Hz.
 pub const SLICE: u64 = 4_000_000;
@@ -44,8 +40,8 @@ pub const BACKSTOP: u64 = 1_000_000_000;
 /// So many threads that poll for one lock or one signal are enough. No limit was no faster.
 pub const CROWD: u32 = 2;
 
-/// What a light user of a lock may spend on it. Without the debt, heavy users came back from the run
-/// queue as light ones, and an occasional thread's 99th percentile at `20/20` was milliseconds.
+/// What a light user of a lock may spend on it. The debt takes 32 ms to repay, so that a heavy user
+/// does not come back from a few time slices in the run queue as a light one.
 pub const LIGHT_USE: Allowance = Allowance { one_part_in: 16, burst: 500_000, debt: 2_000_000 };
 
 /// What a passage costs it, so that a thread is heavy at over one passage in 2 µs.

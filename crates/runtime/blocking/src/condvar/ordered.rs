@@ -51,8 +51,7 @@ impl OrderedCondition {
     #[inline(never)]
     fn notify_queued<M: Os>(&self, most: usize) -> usize {
         let chosen = self.queue.with::<M, _>(|queue| {
-            let mut places = 0..most;
-            let chosen = queue.claim_while(|| places.next().is_some());
+            let chosen = queue.claim(most);
             if queue.is_empty() {
                 M::write(&self.mutex, 0, Relaxed);
             }

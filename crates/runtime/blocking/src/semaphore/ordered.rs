@@ -3,7 +3,9 @@
 //! Starvation-free and first come first served: while anybody is queued, a released permit goes to
 //! the longest waiter. While nobody is, taking or releasing one is a single update of the count.
 
-use locks_primitives::{AcqRel, Algorithm, Anonymous, Cells, Lock, Register, Relaxed, shared};
+use locks_primitives::{
+    AcqRel, Algorithm, Anonymous, Break, Cells, Continue, Lock, Register, Relaxed, shared,
+};
 
 use crate::os::{Limit, Os};
 use crate::wait_queue::WaitQueue;
@@ -35,21 +37,25 @@ impl Permits {
         M::summarize(|| M::rmw(&self.spent, AcqRel, taken) != initial)
     }
 
-    /// Takes a permit for the longest waiter, and for the next, as long as there are both.
+    /// Takes a permit for the longest waiter, and says whether there were both.
     #[cold]
-    fn dispense<M: Os>(&self, initial: usize) {
-        let claim =
-            || self.queue.with::<M, _>(|queue| queue.claim_while(|| self.take::<M>(initial)));
-        M::summarize(|| _ = claim().grant::<M>());
+    fn dispense<M: Os>(&self, initial: usize) -> bool {
+        M::summarize(|| {
+            let heir = self.queue.with::<M, _>(|queue| {
+                queue.claim((!queue.is_empty() && self.take::<M>(initial)).into())
+            });
+            heir.grant::<M>() != 0
+        })
     }
 
     /// Takes a permit if there is one that no waiter needs.
     #[inline]
     pub fn try_acquire<M: Os>(&self, initial: usize) -> bool {
-        if self.queue.has_waiters::<M>() {
-            self.dispense::<M>(initial);
-        }
-        !self.queue.has_waiters::<M>() && self.take::<M>(initial)
+        M::repeat((), |()| match self.queue.has_waiters::<M>() {
+            true if self.dispense::<M>(initial) => Continue(()),
+            true => Break(!self.queue.has_waiters::<M>() && self.take::<M>(initial)),
+            false => Break(self.take::<M>(initial)),
+        })
     }
 
     /// Waits for a permit, or gives false at the limit.
