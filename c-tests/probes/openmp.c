@@ -19,11 +19,15 @@ static long spin_count(void) {
   return count;
 }
 
-static long first, changes;
-/* Whether spinning has stopped and started again, or is clearly not going to stop. */
+static long first, changes, slow_rounds;
+/* Whether spinning has stopped and started again, or is clearly not going to stop. Only a run of rounds
+   in which a spinner kept the core for long shows that, as a neighbour that often wakes cuts spins short. */
 static int is_over(int round) {
+  static double last;
+  slow_rounds = round > 0 && (!first || now_ms() > last + 2) ? slow_rounds + 1 : 0;
+  last = now_ms();
   if ((!spin_count() != !first) != changes % 2) changes++;
-  return changes == 2 || (changes == 0 && round >= ROUNDS);
+  return changes == 2 || (changes == 0 && slow_rounds >= ROUNDS);
 }
 
 static int done[ITEMS];
@@ -95,7 +99,7 @@ int run(void) {
   cpu_set_t all;
   OK(sched_getaffinity(0, sizeof all, &all));
   pin();
-  first = spin_count(), changes = 0;
+  first = spin_count(), changes = slow_rounds = 0;
   repeat(getenv("CONSTRUCT"));
   printf("%s %ld\n", changes ? "adapts from" : "stays at", first);
   /* No thread may be inside libgomp if it is unloaded, and the next copy must see every core. */

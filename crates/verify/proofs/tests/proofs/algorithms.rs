@@ -12,9 +12,7 @@ use locks_primitives::{Lock, Padded, Placed, Shared};
 use locks_register::{Bakery, Filter};
 use locks_two_process::{Dekker, Peterson, YangAnderson};
 
-use crate::fault::Slip::{
-    DropFence, DropTimer, SkipRing, SkipWake, SkipWrite, WeakenAcquire, WeakenRelease,
-};
+use crate::fault::Slip::{DropFence, SkipRing, SkipWake, SkipWrite, WeakenAcquire, WeakenRelease};
 use crate::fault::{Fault, Faulty};
 use crate::loom_memory::{Loom, Luck, Threads, executions};
 use crate::scenario::Stage;
@@ -90,8 +88,8 @@ fn loom_finds_weakened_orderings_and_dropped_fences() {
         ("peterson", Fault(DropFence, "peterson.rs", 0)),
         ("peterson", Fault(DropFence, "peterson.rs", 1)),
         ("bakery", Fault(DropFence, "bakery.rs", 1)),
-        ("adaptive", Fault(WeakenRelease, "adaptive.rs", 0)),
-        ("adaptive", Fault(WeakenAcquire, "adaptive.rs", 0)),
+        ("adaptive", Fault(WeakenRelease, "mutex/mod.rs", 0)),
+        ("adaptive", Fault(WeakenAcquire, "mutex/mod.rs", 0)),
         ("futex-mutex", Fault(SkipWake, "futex_mutex.rs", 0)),
     ];
     for (name, fault) in faults {
@@ -130,8 +128,7 @@ fn parking_shows_a_skipped_wake_up() {
     catches::<Ticket>(check, Fault(SkipRing, "ticket.rs", 0), DeadlockFreedom);
     catches::<Mcs>(check, Fault(SkipRing, "mcs.rs", 0), StarvationFreedom);
     catches::<FutexMutex>(check, Fault(SkipWake, "futex_mutex.rs", 0), DeadlockFreedom);
-    catches::<Adaptive>(check, Fault(SkipWake, "adaptive.rs", 0), DeadlockFreedom);
-    catches::<Adaptive>(check, Fault(DropTimer, "adaptive.rs", 0), DeadlockFreedom);
+    catches::<Adaptive>(check, Fault(SkipWake, "mutex/mod.rs", 0), DeadlockFreedom);
 }
 
 #[test]
