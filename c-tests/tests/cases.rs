@@ -69,6 +69,7 @@ const STANDS_ASIDE: &[&str] =
 /// glibc does not promise these.
 const BEYOND_GLIBC: &[&str] = &[
     "cond-static-initialiser-of-glibc-2-41",
+    "failed-try-",
     "overtaking-is-bounded",
     "rwlock-writer-does-not-starve-",
     "slowest-thread-",
@@ -243,6 +244,7 @@ fn cases() -> Vec<Case> {
     cases.extend([
         Case::new("probes/async-cancel-of-blocked-locker.c"),
         Case::new("probes/cond-static-initialiser-of-glibc-2-41.c"),
+        Case::new("probes/failed-try-leaves-its-job-to-the-holder.c"),
         Case::new("probes/overtaking-is-bounded.c"),
         Case::new("probes/rwlock-writer-does-not-starve-in-a-crowd.c"),
         Case::new("probes/waiter-gone-with-a-fork-does-not-swallow-a-signal.c"),

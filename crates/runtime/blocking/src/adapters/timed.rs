@@ -158,7 +158,7 @@ impl<M: Os, L: UntimedLock<M>> TimedLock<M> for Timed<'_, L> {
     fn try_lock(&self) -> bool {
         let attempt = || M::summarize(|| self.inner.try_lock());
         attempt() || {
-            // Orders the caller's writes before the look that fails, as glibc's try does: whoever
+            // Orders the caller's writes before the look that fails, so that whoever
             // holds the lock then sees them after its unlock.
             M::fence();
             attempt()

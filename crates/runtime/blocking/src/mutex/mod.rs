@@ -116,7 +116,7 @@ impl<Fields> AdaptiveMutex<Fields> {
         !self.reservation.is_made::<M>() && self.take::<M>(HELD)
     }
 
-    /// As in glibc, this is an atomic instruction even when it fails, and so a barrier on x86-64.
+    /// This is an atomic instruction even when it fails, and so a barrier on x86-64.
     /// Programs count on that: they publish a job, fail a try, and leave the job to the holder.
     #[inline]
     fn take<M: Os>(&self, state: u32) -> bool {

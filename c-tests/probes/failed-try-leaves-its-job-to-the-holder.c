@@ -1,5 +1,6 @@
 /* A thread publishes a job and tries the mutex. If that fails it leaves the job to the holder, who
-   looks again after unlocking. On x86-64 both calls are barriers, so one of the two sees the job. */
+   looks again after unlocking. On x86-64 both calls are barriers, so one of the two sees the job.
+   glibc's unlock is one too, but its try may fail by a plain load. */
 #include "brisk.h"
 
 static _Alignas(128) pthread_mutex_t m = PTHREAD_MUTEX_INITIALIZER;
