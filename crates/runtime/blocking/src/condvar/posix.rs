@@ -219,7 +219,7 @@ impl Condition {
             let before = M::rmw(&self.state, Relaxed, |state| {
                 let role = role(state, polls);
                 let state = match USERS.of(state) {
-                    0 => SLEEPERS.set(state, 0) & !REAL_TIME,
+                    0 => SLEEPERS.set(state, 0) & !(POLLED | REAL_TIME),
                     users => SLEEPERS.set(state, SLEEPERS.of(state).min(users)),
                 };
                 let state = if role & POLLS != 0 { POLLERS } else { SLEEPERS }.add(state, 1);
