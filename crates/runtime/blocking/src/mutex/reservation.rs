@@ -1,15 +1,15 @@
 //! The default lock's fairness: a reservation that lapses. It has no bearing on exclusion.
 //!
 //! ```text
-//!          an overdue waiter         the ration              the claimant wakes, and
-//!          claims                    allows a turn           has been overtaken again
+//!          an overdue waiter         the ration              an overdue waiter finds
+//!          claims                    allows a turn           that it still stands
 //!   OPEN ─────────────▶ CLAIMED ─────────────────▶ RESERVED ─────────────────────────▶ STRICT
 //!    ▲              (an older waiter takes over any of the three)   │                     │
 //!    └────── the claimant takes the mutex, leaves, or lets its window pass ───────────────┘
 //! ```
 //!
 //! Heavy users give way to a reservation, and light ones only once it is strict. So a claimant that
-//! cannot get a core costs light users nothing, and they still cannot starve one that can.
+//! cannot get a core seldom holds up a light user, and light users still starve nobody.
 
 use locks_policy::tuning::{EPOCH, TURN};
 use locks_primitives::{Register, Relaxed, shared};
@@ -113,7 +113,7 @@ impl Reservation {
                 let claim = match is_first(arrival, seen) {
                     true if is_offered(seen) => stamp << STAMP_SHIFT | OFFERED,
                     true => mine | seen & (RESERVED | STRICT),
-                    false if seen >> STAMP_SHIFT == stamp && seen & RESERVED != 0 => seen | STRICT,
+                    false if seen & RESERVED != 0 => seen | STRICT,
                     false => seen,
                 };
                 // Without a ration, a crowd of overdue threads would become a convoy.
