@@ -118,7 +118,10 @@ impl RawCondvar {
             self.0.wait::<Park>(address, limit, unlock).inspect(|_| _ = mutex.lock(None))
         });
         notified.unwrap_or_else(|_| {
-            panic!("attempted to use a condition variable with more than one mutex")
+            panic!(
+                "attempted to use a condition variable with more than one mutex: \
+                 it cannot serve two mutexes at once"
+            )
         })
     }
 
