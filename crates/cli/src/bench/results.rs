@@ -223,7 +223,7 @@ impl Results {
         })
     }
 
-    /// All that a simulation can conclude. It has understated a lock by a factor of under three, so
+    /// All that a simulation can conclude. It has understated a lock by a factor of under four, so
     /// a quarter of glibc's speed is beyond that error.
     fn collapses(&self) -> String {
         let fallen = self.results.iter().filter(|row| row.ratio.is_some_and(|ratio| ratio < 0.25));

@@ -81,6 +81,11 @@ fn all_clear(profile: &Profile, waiting: String, cause: Option<Cause>) -> (Verdi
         "The program locked no pthread mutex and no other pthread lock, so those are not the problem \
          and another lock will not help."
             .into()
+    } else if profile.samples.is_some() {
+        format!(
+            "{waiting}, {excuse}so waiting is not the problem. Samples do not show what brief \
+             collisions cost, and `locks tune` measures that."
+        )
     } else {
         format!(
             "{waiting}, {excuse}so locks are not the problem and another lock is unlikely to help."
