@@ -18,6 +18,7 @@ BUILT = TARGET / "bench"
 
 # The Debian package of each command or header that is not named for its package.
 PACKAGES = {
+    "absl/base/config.h": "libabsl-dev",
     "c++": "g++",
     "cc": "gcc",
     "ck_spinlock.h": "libck-dev",
@@ -126,11 +127,12 @@ def python_with(module: str) -> Path:
     for python in venv / "bin/python", Path(sys.executable):
         if python.exists() and succeeds(python, "-c", f"import {module}"):
             return python
-    raise Missing(f"no {module}; python3 -m venv {venv} && {venv}/bin/pip install scikit-learn lightgbm")
+    raise Missing(f"no {module}; python3 -m venv {venv} && {venv}/bin/pip install scikit-learn lightgbm xgboost-cpu")
 
 
 NSYNC = ("-DNSYNC", "-lnsync")
 RECIPES: dict[str, Callable[[], Path]] = {
+    "abseil": partial(c, "abseil.cc", "-labsl_synchronization", needs="absl/base/config.h"),
     "classes": classes,
     "futures": partial(c, "futures.cc"),
     "hand-offs": partial(rust, "hand-offs"),
@@ -157,6 +159,7 @@ RECIPES: dict[str, Callable[[], Path]] = {
     "sqlite-insert": partial(c, "sqlite-insert.c", "-lsqlite3", needs="sqlite3.h"),
     "stencil": partial(c, "stencil.c", "-fopenmp", needs="omp.h"),
     "video": video,
+    "xgboost": partial(python_with, "xgboost"),
 }
 
 

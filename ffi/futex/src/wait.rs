@@ -4,6 +4,7 @@
 //! as it has woken the waiter, and the kernel forgives both. So each look asks the kernel to compare
 //! the word. Unless it then finds a change, the caller's own call is made and gives the result.
 
+use std::cell::Cell;
 use std::ffi::{c_int, c_long};
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -52,7 +53,9 @@ pub unsafe extern "C-unwind" fn wait(
     // No more rivals than that can be using a core at once.
     let rivals = waiters.fetch_add(1, Relaxed).min(Native::resources().cores - 1);
     let mut plan = Waiting::plan(word, rivals, limit.time_left());
-    let has_changed = || match compare(word, expected, operation) {
+    // One look with the caller's flag shows that the kernel takes this word. Private looks are faster.
+    let flags = Cell::new(operation);
+    let has_changed = || match compare(word, expected, flags.replace(FUTEX_PRIVATE_FLAG)) {
         Look::Same => None,
         look => Some(look == Look::Changed),
     };

@@ -192,7 +192,7 @@ impl<M: Learner> Policy for Learned<M> {
 
     #[inline]
     fn stand_back(lock: &impl Contended, arrival: &mut Arrival) {
-        arrival.stand_back::<M>(lock);
+        arrival.stand_back::<M, _>(lock);
     }
 
     #[inline]

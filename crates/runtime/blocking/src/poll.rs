@@ -4,12 +4,13 @@
 //!
 //! Beside a thread that computes, a yield gives away a whole time slice, and no wake-up cuts that
 //! short. So the process has an allowance for lost slices. Once that is used up the machine counts as
-//! crowded, and a thread only spins, and only where that is cheaper than sleeping.
+//! crowded, and a thread only spins, and only where that is cheaper than sleeping. Each thread measures
+//! what its sleeps cost, by reading its own processor time around one in sixteen.
 
 use locks_policy::tuning::{
     BRIEF_SPIN, CROWD, LONGEST_POLL, LOST_SLICES, SLEEP_COST, SLICE, SWITCH, TURN,
 };
-use locks_policy::{Account, Outcome};
+use locks_policy::{Account, Outcome, SleepCost};
 use locks_primitives::Relaxed;
 
 use crate::kernel::{Kernel, Polling};
@@ -26,13 +27,15 @@ pub struct Plan {
     budget: u64,
     /// The threads that a sleep would delay, and that therefore share the cost of the poll.
     sharers: u64,
+    /// The thread's processor time before its sleep, if that is being measured.
+    used: Option<u64>,
     outcome: Outcome,
 }
 
-/// The longest poll. Under a quota of processor time, that is about what a sleep would cost.
+/// Lets a reading of the clock pick one wait in so many, to stand for all.
 #[inline]
-pub fn longest<M: Learner>() -> u64 {
-    if M::Kernel::resources().polling == Polling::Free { LONGEST_POLL } else { SLEEP_COST }
+fn is_one_in(so_many: u64, time: u64) -> bool {
+    (time >> 5).is_multiple_of(so_many)
 }
 
 #[inline]
@@ -46,6 +49,9 @@ fn charge_for_yield<M: Learner>(nanos: u64, now: u64) {
     let Tables { slices_paid_by: paid_by, slices_counted_to: counted_to, .. } = M::tables();
     if nanos > TURN {
         let nanos = nanos.min(now.saturating_sub(M::swap(counted_to, now, Relaxed)));
+        // A quota stops every thread for the rest of its period, whether it yields or not.
+        let is_free = M::Kernel::resources().polling == Polling::Free;
+        let nanos = if is_free { nanos } else { nanos.min(SLICE) };
         M::write(paid_by, LOST_SLICES.spend(M::read(paid_by, Relaxed), now, nanos), Relaxed);
     }
 }
@@ -66,8 +72,15 @@ impl Plan {
     #[inline]
     pub fn new<M: Learner>(key: usize, rivals: u32, time_left: u64) -> Plan {
         let outcome = Outcome::default();
-        let mut plan =
-            Plan { notes: None, start: 0, may_yield: false, budget: 0, sharers: 1, outcome };
+        let mut plan = Plan {
+            notes: None,
+            start: 0,
+            may_yield: false,
+            budget: 0,
+            sharers: 1,
+            used: None,
+            outcome,
+        };
         if !may_poll::<M>() || time_left == 0 {
             return plan;
         }
@@ -81,9 +94,12 @@ impl Plan {
         // A thread that works for less than a poll between its waits is held up by its hand-offs.
         let worked = plan.start.wrapping_sub(M::read(&thread.resumed, Relaxed));
         plan.outcome.is_urgent = is_free && worked < LONGEST_POLL;
+        plan.outcome.sleep = SleepCost(M::read(&thread.sleep_cost, Relaxed));
         let pays = Account(M::read(&object.account, Relaxed) as i32).is_in_credit();
         if pays && rivals < CROWD && (resources.cores > 1 || plan.may_yield) {
-            plan.budget = if is_crowded { BRIEF_SPIN } else { longest::<M>() }.min(time_left);
+            let sleep = plan.outcome.sleep.nanos();
+            let longest = if is_free { LONGEST_POLL.max(3 * sleep) } else { 2 * sleep };
+            plan.budget = longest.min(time_left);
         }
         plan
     }
@@ -108,14 +124,28 @@ impl Plan {
     }
 
     #[inline]
-    pub fn poll<M: Learner, R>(&mut self, mut ready: impl FnMut() -> Option<R>) -> Option<R> {
-        let (thread, _) = self.notes.filter(|_| self.polls())?;
+    pub fn poll<M: Learner, R>(&mut self, ready: impl FnMut() -> Option<R>) -> Option<R> {
+        let (thread, _) = self.notes?;
+        let result = if self.polls() { self.spin_and_yield::<M, R>(thread, ready) } else { None };
+        self.outcome.succeeded = result.is_some();
+        if result.is_none() && is_one_in(16, self.start) {
+            self.used = M::Kernel::processor_time();
+        }
+        result
+    }
+
+    #[inline]
+    fn spin_and_yield<M: Learner, R>(
+        &mut self,
+        thread: &ThreadNotes,
+        mut ready: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
         // On a shared core the spin is seldom of use, so it is tried ever more rarely.
         let shared = M::read(&thread.shared_polls, Relaxed);
         let spins =
             M::Kernel::resources().cores > 1 && (!self.may_yield || shared.count_ones() <= 1);
-        let mut result = ready();
-        if result.is_none() && spins {
+        let mut result = None;
+        if spins {
             result = self.spin::<M, R>(BRIEF_SPIN.min(self.budget), &mut ready);
             if result.is_some() {
                 M::write(&thread.shared_polls, 0, Relaxed);
@@ -128,7 +158,6 @@ impl Plan {
                 false => self.spin::<M, R>(self.budget - self.outcome.burned, ready),
             };
         }
-        self.outcome.succeeded = result.is_some();
         result
     }
 
@@ -149,8 +178,9 @@ impl Plan {
             M::Kernel::yield_now();
             let (result, now) = (ready(), M::Kernel::now());
             let took = now.saturating_sub(before);
-            // Each counts for something, so that the poll ends even if the clock stands still.
-            self.outcome.burned += took.clamp(SWITCH / 16, SWITCH);
+            // Each counts for something, so that the poll ends even if the clock stands still. One
+            // that lets another thread run costs a switch there and a switch back.
+            self.outcome.burned += took.clamp(SWITCH / 16, 2 * SWITCH);
             let is_over = self.outcome.burned >= self.budget || now > self.start + TURN;
             if result.is_some() || is_over {
                 let shared = M::read(&thread.shared_polls, Relaxed).wrapping_add(1);
@@ -165,6 +195,15 @@ impl Plan {
     #[inline]
     pub fn finish<M: Learner>(mut self) {
         let Some((thread, object)) = self.notes else { return };
+        if let Some(before) = self.used
+            && let Some(after) = M::Kernel::processor_time()
+        {
+            M::write(
+                &thread.sleep_cost,
+                self.outcome.sleep.after(after.saturating_sub(before)).0,
+                Relaxed,
+            );
+        }
         let now = M::Kernel::now();
         self.outcome.waited = now.saturating_sub(self.start);
         self.outcome.burned /= self.sharers;
@@ -174,8 +213,7 @@ impl Plan {
         M::write(&thread.latest, account.0 as u32, Relaxed);
         M::write(&thread.resumed, now, Relaxed);
         // The slices may have gone to the process's own busy threads, so its gains make up for them.
-        // The clock picks one poll in 64 to stand for all.
-        if self.may_yield && self.outcome.succeeded && (now >> 5).is_multiple_of(64) {
+        if self.may_yield && self.outcome.succeeded && is_one_in(64, now) {
             let paid_by = &M::tables().slices_paid_by;
             let earned = LOST_SLICES.earn(M::read(paid_by, Relaxed), 64 * SLEEP_COST / 2);
             M::write(paid_by, earned, Relaxed);

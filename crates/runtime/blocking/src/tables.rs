@@ -58,6 +58,8 @@ pub(crate) struct ThreadNotes {
     pub resumed: Register<u64>,
     /// The account of that wait, which a new object starts from.
     pub latest: Register<u32>,
+    /// What its sleeps have been costing.
+    pub sleep_cost: Register<u16>,
     /// How many polls in a row have ended with a yield that let another thread run. It wraps.
     pub shared_polls: Register<u8>,
 }

@@ -17,8 +17,6 @@ pub use native::Native;
 pub use sys::public::*;
 
 /// Futexes, a clock and a scheduler. Nothing here depends on a lock's way of waiting.
-///
-/// On Linux only the futexes and `yield_now` make system calls.
 pub trait Kernel: 'static {
     /// A point in time.
     type Deadline: Copy;
@@ -51,6 +49,11 @@ pub trait Kernel: 'static {
     /// Nanoseconds, on a cheap clock that may run at up to twice or half the true speed.
     fn now() -> u64 {
         0
+    }
+
+    /// The nanoseconds of processor time that the caller has used, if it may ask. That takes a system call.
+    fn processor_time() -> Option<u64> {
+        None
     }
 
     /// Spins for this long, touching no memory.
@@ -226,7 +229,7 @@ pub struct Resources {
 pub enum Polling {
     /// Never: `LOCKS_SPIN=off`.
     Off,
-    /// Only for as long as a sleep would cost, as the process has a quota of processor time.
+    /// Only where that is cheaper than sleeping, as the process has a quota or may not yield.
     Frugal,
     /// Wherever it saves time.
     Free,

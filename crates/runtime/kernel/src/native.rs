@@ -55,6 +55,12 @@ impl Kernel for Native {
         rough_now()
     }
 
+    #[cfg(all(target_os = "linux", not(miri)))]
+    #[inline]
+    fn processor_time() -> Option<u64> {
+        sys::processor_time()
+    }
+
     #[inline]
     fn yield_now() {
         sys::yield_now();

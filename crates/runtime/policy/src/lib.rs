@@ -8,6 +8,7 @@
 //! | Is this thread a light user of this lock? Are yields costing too much? | [`Allowance`] |
 //! | Should the heavy users of this lock take turns? | [`Experiment`] |
 //! | Is polling worth it, for this thread and this object? | [`Account`] |
+//! | What would a sleep cost this thread instead? | [`SleepCost`] |
 
 #![no_std]
 
@@ -17,5 +18,5 @@ mod spin;
 pub mod tuning;
 
 pub use allowance::Allowance;
-pub use poll::{Account, Outcome};
+pub use poll::{Account, Outcome, SleepCost};
 pub use spin::{Experiment, Reading, Span};

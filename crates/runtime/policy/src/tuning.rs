@@ -5,21 +5,25 @@
 
 use crate::Allowance;
 
-/// The processor time of a sleep and its wake-up. They delay the sleeper by 5 to 25 µs.
+/// The processor time of a sleep and its wake-up, unless a thread has measured its own to be dearer.
 pub const SLEEP_COST: u64 = 6_000;
 
-/// The longest poll, in processor time. It outlasts two wake-ups, so that two threads that have been
-/// sleeping for each other can find their way back to polling. A lock's waiter spins for half of it.
+/// The most that it believes. Between two cores they took 21 µs, or 27 beside busy loops, and on one 2.
+pub const DEAREST_SLEEP: u64 = 25_000;
+
+/// The longest poll, in processor time, or three sleeps' worth if that is more. It outlasts two wake-ups,
+/// so that two threads that have been sleeping for each other can find their way back to polling. A
+/// lock's waiter spins for half of it.
 pub const LONGEST_POLL: u64 = 50_000;
 
-/// The spin before a thread first yields, and the whole poll on a crowded machine. With 50 µs there,
-/// asyncio's threads beside six busy loops had 0.5 to 0.7 of glibc's speed, and with this 0.8 to 0.9.
+/// The spin before a thread first yields. A running thread's answer mostly comes within it.
 pub const BRIEF_SPIN: u64 = 4_000;
 
 /// The gap between two looks at a lock, each of which slows its holder. 20 was no faster.
 pub const GAP: u64 = 60;
 
-/// The most that a yield costs the thread itself. The rest of a longer one went to other threads.
+/// A switch between threads. A yield that takes longer has let another thread run. With one switch
+/// charged for such a yield instead of two, GStreamer's video took a fifth more processor time.
 pub const SWITCH: u64 = 1_500;
 
 /// The scheduler's time slice, which is one tick of a kernel at 250 Hz.

@@ -12,9 +12,8 @@ use locks_policy::tuning::{
 use locks_policy::{Account, Experiment, Outcome, Reading};
 use locks_primitives::{LockWord, Rank, Relaxed};
 
-use crate::kernel::Kernel;
+use crate::kernel::{Kernel, Polling};
 use crate::policy::{Contended, Learner, may_spin};
-use crate::poll;
 use crate::tables::{LockNotes, ObjectNotes};
 
 /// One thread's wait for a lock.
@@ -89,38 +88,39 @@ impl Arrival {
         self.settle::<M>(M::Kernel::now());
     }
 
-    /// The lock's notes, if the caller is a heavy user and it is not its turn.
+    /// Whether the caller is a heavy user of a lock whose users take turns, and it is not its turn.
     #[inline]
-    fn must_wait_its_turn<M: Learner, L: Contended>(&self, _: &L) -> Option<&'static LockNotes> {
-        self.notes.filter(|notes| {
+    fn is_out_of_turn<M: Learner>(&self, longest_period: u64) -> bool {
+        self.notes.is_some_and(|notes| {
             let experiment = M::read(&notes.experiment, Relaxed);
             !self.is_light
                 && experiment.takes_turns()
-                && experiment.period() <= L::LONGEST_PERIOD
+                && experiment.period() <= longest_period
                 && M::read(&notes.turn, Relaxed) != M::Kernel::thread()
-                && !M::Kernel::ask_is_real_time()
         })
     }
 
     #[inline]
-    pub(crate) fn stand_back<M: Learner>(&mut self, lock: &impl Contended) {
-        if let Some(notes) = self.must_wait_its_turn::<M, _>(lock) {
-            notes.crowd.gate.pass::<M>(|| self.watch::<M>(lock, notes, false));
+    pub(crate) fn stand_back<M: Learner, L: Contended>(&mut self, lock: &L) {
+        if self.is_out_of_turn::<M>(L::LONGEST_PERIOD) {
+            self.wait_out_holder::<M>(lock);
         }
     }
 
-    /// Asleep on the lock, a heavy user would be woken by a light one's unlock, and take its core.
+    /// Sends a heavy user through the gate, and says whether it did. Asleep on the lock, that thread
+    /// would be woken by a light one's unlock, and take its core.
     #[inline(never)]
     pub(crate) fn wait_out_holder<M: Learner>(&mut self, lock: &impl Contended) -> bool {
         let notes = self.notes.filter(|_| !self.is_light && !M::Kernel::ask_is_real_time());
-        notes
-            .map(|notes| notes.crowd.gate.pass::<M>(|| self.watch::<M>(lock, notes, false)))
-            .is_some()
+        if let Some(notes) = notes {
+            notes.crowd.gate.pass::<M>(|| self.watch::<M>(lock, notes, false));
+        }
+        notes.is_some()
     }
 
-    /// Rests for doubling spells while the lock is stuck, has a spinner, or is busy enough without the caller, and
-    /// then takes the turn. That is soon if nobody is behind it, as two threads often wait for each
-    /// other's writes.
+    /// Rests for doubling spells while the lock is stuck, has a spinner, or is busy enough without the
+    /// caller, and then takes the turn. That is soon if nobody is behind it, as two threads often wait
+    /// for each other's writes.
     #[inline(never)]
     fn watch<M: Learner>(&mut self, lock: &impl Contended, notes: &LockNotes, has_queue: bool) {
         let (gate, start) = (&notes.crowd.gate, read::<M>(lock));
@@ -198,10 +198,11 @@ impl Arrival {
         if crowd.is_some_and(|crowd| M::rmw(&crowd.spinners, Relaxed, joined) >= most) {
             return None;
         }
-        let start = M::Kernel::now();
-        let result = M::Kernel::poll((poll::longest::<M>() / 2).min(time_left), 4 * GAP, attempt);
+        let is_free = M::Kernel::resources().polling == Polling::Free;
+        let (start, longest) = (M::Kernel::now(), if is_free { LONGEST_POLL } else { SLEEP_COST });
+        let result = M::Kernel::poll((longest / 2).min(time_left), 4 * GAP, attempt);
         let now = M::Kernel::now();
-        outcome.burned = now.saturating_sub(start).min(poll::longest::<M>());
+        outcome.burned = now.saturating_sub(start).min(longest);
         self.spent += outcome.burned;
         self.settle::<M>(now);
         if let Some(crowd) = crowd {
@@ -272,7 +273,9 @@ pub fn contend<M: Learner>(word: &LockWord, rank: Rank, mut attempt: impl FnMut(
     let mut arrival = Arrival::new::<M>(&front);
     match arrival.notes.filter(|notes| M::read(&notes.experiment, Relaxed).takes_turns()) {
         Some(notes) if rank == Rank::Head => arrival.watch::<M>(&front, notes, true),
-        _ if arrival.must_wait_its_turn::<M, _>(&front).is_some() => return false,
+        _ if arrival.is_out_of_turn::<M>(u64::MAX) && !M::Kernel::ask_is_real_time() => {
+            return false;
+        }
         _ => {}
     }
     arrival.spin::<M, ()>(u64::MAX, || attempt().then_some(())).is_some()

@@ -64,20 +64,28 @@ pub fn now(clock: Clock) -> u64 {
         Clock::Monotonic => libc::CLOCK_MONOTONIC,
         Clock::Realtime => libc::CLOCK_REALTIME,
     };
-    // SAFETY: the clock exists, and either time is integers.
-    let [seconds, nanos] = unsafe {
-        // The C library reads the counter.
-        if let Some(clock_gettime) = start_up::clock_gettime().filter(|_| !NoCounter.holds()) {
-            let mut time = std::mem::zeroed();
-            clock_gettime(id, &raw mut time);
-            [time.tv_sec as u64, time.tv_nsec as u64]
-        } else {
-            let mut time = Time::default();
-            let _ = system_call(libc::SYS_clock_gettime, [id as usize, &raw mut time as usize]);
-            time.map(|part| part as u64)
-        }
+    // The C library reads the counter.
+    let Some(clock_gettime) = start_up::clock_gettime().filter(|_| !NoCounter.holds()) else {
+        return ask_clock(id).unwrap_or(0);
     };
-    seconds * NANOS_PER_SECOND + nanos
+    // SAFETY: the clock exists, and a time is integers.
+    let time = unsafe {
+        let mut time = std::mem::zeroed();
+        clock_gettime(id, &raw mut time);
+        time
+    };
+    time.tv_sec as u64 * NANOS_PER_SECOND + time.tv_nsec as u64
+}
+
+pub fn processor_time() -> Option<u64> {
+    if is_confined() { None } else { ask_clock(libc::CLOCK_THREAD_CPUTIME_ID) }
+}
+
+fn ask_clock(id: libc::clockid_t) -> Option<u64> {
+    let mut time = Time::default();
+    // SAFETY: the kernel writes one time there.
+    unsafe { system_call(libc::SYS_clock_gettime, [id as usize, &raw mut time as usize]) }.ok()?;
+    Some(time[0] as u64 * NANOS_PER_SECOND + time[1] as u64)
 }
 
 #[inline]
