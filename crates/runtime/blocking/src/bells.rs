@@ -83,13 +83,19 @@ pub fn wait<M: Learner, R>(bell: Bell, mut attempt: impl FnMut() -> Option<R>) -
         result.is_some()
     };
     if M::Policy::spin_briefly(|| ready().then_some(())).is_none() {
-        let mut plan = Plan::in_a_queue::<M>();
-        if plan.poll::<M, ()>(|| ready().then_some(())).is_none() {
-            sleep::<M>(M::tables().event_count::<M>(bell), &mut ready);
-        }
-        plan.finish::<M>();
+        wait_long::<M>(bell, &mut ready);
     }
     result.expect("the wait ends with a successful attempt")
+}
+
+/// One copy serves all the algorithms' waits, of which a preload has over a hundred.
+#[inline(never)]
+fn wait_long<M: Learner>(bell: Bell, ready: &mut dyn FnMut() -> bool) {
+    let mut plan = Plan::in_a_queue::<M>();
+    if plan.poll::<M, ()>(|| ready().then_some(())).is_none() {
+        sleep::<M>(M::tables().event_count::<M>(bell), ready);
+    }
+    plan.finish::<M>();
 }
 
 fn sleep<M: Os>(count: EventCount<'_>, ready: &mut dyn FnMut() -> bool) {
