@@ -1,7 +1,7 @@
 //! Watching a process that is running already, for as long as we look.
 
-use std::thread;
 use std::time::{Duration, Instant};
+use std::{mem, thread};
 
 use anyhow::{Context, Result};
 use locks_catalog::Name;
@@ -12,9 +12,14 @@ use locks_profile_analysis::{Options, Profile, Watch};
 use crate::arguments::GLIBC;
 use crate::output::{tell, warn};
 
+/// Long enough for a launcher such as `locks run` to give way to its program.
+const LAUNCH: Duration = Duration::from_millis(100);
+const MOST_LAUNCHERS: usize = 10;
+
 pub struct Window {
     watch: Watch,
     pid: u32,
+    program: Option<(u64, u64)>,
     command: Vec<String>,
     lock: String,
 }
@@ -23,6 +28,7 @@ impl Window {
     /// From now on Ctrl-C and its kin end the window, and not us.
     pub fn open(pid: u32, options: Options) -> Result<Window> {
         catch_interruptions();
+        let program = settled_program(pid);
         let watch = Watch::of_process(pid, options)
             .with_context(|| format!("cannot watch process {pid}"))?;
         let command = Proc::ours().command_line(pid);
@@ -30,7 +36,7 @@ impl Window {
         let lock = lock.map_or(GLIBC.into(), |it| {
             Name::parse(&it).map_or(it.clone(), |name| name.as_str().into())
         });
-        Ok(Window { watch, pid, command, lock })
+        Ok(Window { watch, pid, program, command, lock })
     }
 
     /// Keeps it open for a moment more, unless it is over. Call it every [`Watch::INTERVAL`].
@@ -61,7 +67,29 @@ impl Window {
     pub fn close(self) {
         self.watch.warnings().iter().for_each(warn);
         if self.watch.has_ended() {
-            tell(format_args!("process {} has ended", self.pid));
+            let goes_on =
+                program_of(self.pid).zip(self.program).is_some_and(|(now, then)| now.0 == then.0);
+            let what =
+                if goes_on { "has started another program; watch it again" } else { "has ended" };
+            tell(format_args!("process {} {what}", self.pid));
         }
     }
+}
+
+/// When a living process began, and what tells its present program from others.
+fn program_of(pid: u32) -> Option<(u64, u64)> {
+    // One that is on its way out has no stack.
+    Proc::ours().stat(pid).map(|stat| stat.program).filter(|&(_, stack)| stack != 0)
+}
+
+/// Waits until the process keeps one program, as it may have been started only a moment ago.
+fn settled_program(pid: u32) -> Option<(u64, u64)> {
+    let mut program = program_of(pid);
+    for _ in 0..MOST_LAUNCHERS {
+        thread::sleep(LAUNCH);
+        if mem::replace(&mut program, program_of(pid)) == program {
+            break;
+        }
+    }
+    program
 }

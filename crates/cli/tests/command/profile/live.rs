@@ -1,6 +1,7 @@
 //! Windows on a program that is running: `locks run --profile`, `profile --pid` and `top`.
 
-use std::process::Child;
+use std::io::{Read, Write};
+use std::process::{Child, Stdio};
 
 use super::*;
 use crate::support::{LOCKS, is_root};
@@ -123,6 +124,20 @@ fn a_window_ends_early_with_a_report_on_a_signal_or_when_the_process_ends() {
         let done = reader.done().exits(0, if ends_server { "has ended" } else { "" });
         assert!(done.stdout.contains("was watched for"), "{done:?}");
     }
+}
+
+#[test]
+fn a_process_that_starts_another_program_is_not_said_to_have_ended() {
+    let sandbox = with("server");
+    let mut shell = Command::new("sh");
+    let child =
+        shell.args(["-c", "read line; exec sleep 600"]).stdin(Stdio::piped()).spawn().unwrap();
+    let mut server = Server { sandbox, child };
+    let mut top = server.locks("top PID --interval 100ms").spawn().unwrap();
+    top.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    writeln!(server.child.stdin.as_ref().unwrap()).unwrap();
+    top.done().exits(0, "has started another program");
+    assert!(server.child.try_wait().unwrap().is_none());
 }
 
 #[test]
