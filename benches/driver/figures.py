@@ -12,8 +12,8 @@ def figure(result: Result, name: str, who: str = "locks") -> float:
     return median(sample[name] for sample in result[who])
 
 
-def ratio(result: Result, name: str, other: str) -> float:
-    return median(ours[name] / theirs[name] for ours, theirs in zip(result["locks"], result[other]))
+def ratio(result: Result, name: str, other: str, who: str = "locks") -> float:
+    return median(ours[name] / theirs[name] for ours, theirs in zip(result[who], result[other]))
 
 
 def rival(result: Result) -> str:

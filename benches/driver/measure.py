@@ -5,6 +5,7 @@ import os
 import re
 import resource
 import shlex
+import signal
 import subprocess
 import sys
 import tempfile
@@ -19,7 +20,6 @@ from conditions import CONDITIONS, Entry
 from tools import Missing
 
 LIMIT = 120  # seconds
-START_UP = 3  # seconds: the most that Python takes to load a library of models
 
 # Always `speed`, and `cpu`, the CPU time for the same work. Their units are the row's own.
 Sample = dict[str, float]
@@ -73,7 +73,7 @@ class Row:
     preloaded: bool = True
     condition: str = "alone"
     copies: int = 1
-    # A run whose work takes longer than so many seconds is stopped, and counts as that long.
+    # The program's own alarm ends it after so many seconds of work, and the run counts as that long.
     patience: float | None = None
     most_rounds: int = sys.maxsize
 
@@ -93,8 +93,8 @@ def cpu_of_children() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def execute(row: Row, contender: Contender, enter: Entry, folder: Path, limit: float) -> tuple[Run, bool]:
-    """Runs the row's copies side by side in `folder`, and says whether they all succeeded."""
+def execute(row: Row, contender: Contender, enter: Entry, folder: Path) -> tuple[Run, set[int]]:
+    """Runs the row's copies side by side in `folder`, and gives the statuses of those that failed."""
     environment = os.environ | {"LD_PRELOAD": contender.preload}
     copies: list[subprocess.Popen[bytes]] = []
 
@@ -103,7 +103,7 @@ def execute(row: Row, contender: Contender, enter: Entry, folder: Path, limit: f
             copy.kill()
 
     # Waiting with a time-out would poll, and so round the time up.
-    alarm = Timer(limit, stop)
+    alarm = Timer(LIMIT, stop)
     with open(folder / "stdout", "ab") as stdout, open(folder / "stderr", "ab") as stderr:
         cpu, start = cpu_of_children(), time.monotonic()
         try:
@@ -121,22 +121,21 @@ def execute(row: Row, contender: Contender, enter: Entry, folder: Path, limit: f
             for copy in copies:
                 copy.wait()
     printed = (folder / "stdout").read_text(errors="replace")
-    return Run(printed, wall, cpu_of_children() - cpu, folder), not any(statuses)
+    return Run(printed, wall, cpu_of_children() - cpu, folder), set(statuses) - {0}
 
 
 def sample(row: Row, contender: Contender, enter: Entry) -> Sample:
-    limit = row.patience + START_UP if row.patience else LIMIT
     with tempfile.TemporaryDirectory() as folder:
-        run, succeeded = execute(row, contender, enter, Path(folder), limit)
+        run, failures = execute(row, contender, enter, Path(folder))
         errors = (run.folder / "stderr").read_text(errors="replace")
-        if not succeeded and re.search("locks: .*(busy|takes two)", errors):
+        if failures and re.search("locks: .*(busy|takes two)", errors):
             raise Missing("the simulator's probes need two idle cores")
-        is_late = run.wall >= limit
-        if not (succeeded or row.patience and is_late) or re.search("cannot be preloaded|stands aside", errors):
+        if row.patience and failures == {-signal.SIGALRM}:
+            return {"speed": 1 / row.patience, "cpu": run.cpu}
+        if failures or re.search("cannot be preloaded|stands aside", errors):
             command = f"LD_PRELOAD={contender.preload} {shlex.join(contender.words)}"
-            sys.exit(f"{'timed out' if is_late else 'failed'}: {command}\n{errors[-2000:]}")
-        figures = row.read(run) if succeeded else by_the_clock(run)
-    return figures | {"speed": max(figures["speed"], 1 / row.patience if row.patience else 0)}
+            sys.exit(f"{'timed out' if run.wall >= LIMIT else 'failed'}: {command}\n{errors[-2000:]}")
+        return row.read(run)
 
 
 def measure(row: Row, contenders: dict[str, Contender], rounds: int) -> Result:

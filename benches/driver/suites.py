@@ -10,6 +10,12 @@ def under(rows: Iterable[Row], *conditions: str) -> list[Row]:
     return [replace(row, condition=condition) for row in rows for condition in conditions]
 
 
+def sharing(row: Row) -> list[Row]:
+    """An OpenMP program alone, twice at once and beside a loop. Its peer is LLVM's runtime in GCC's place."""
+    alone = replace(row, peers={"libomp": f"env LD_PRELOAD={{libomp}} {row.command}"})
+    return [alone, replace(alone, copies=2), *under([alone], "one-loop")]
+
+
 def threads(count: int) -> str:
     return f"{count} thread{'s' * (count > 1)}"
 
@@ -36,6 +42,7 @@ FUTEXES = [
     Row("crossbeam's channels", "{hand-offs} workers"),
     Row("Rust's Mutex", "{hand-offs} mutex"),
     Row("C++'s std::future", "{futures}"),
+    Row("Abseil's Mutex", "{abseil}"),
     Row(
         "GStreamer's audio",
         "gst-launch-1.0 -q audiotestsrc num-buffers=50000 samplesperbuffer=128"
@@ -73,12 +80,14 @@ COMPUTING = [
     Row("zstd", "zstd -q -T4 -12 -B1M -f {video} -o /dev/null"),
     Row("RocksDB's writes", "db_bench --benchmarks=fillrandom --threads=8 --num=12500 --db=db --compression_type=none"),
 ]
+PATIENCE = 5
 OPENMP = [
-    Row(name, command, by_its_own_time, patience=5)
+    Row(name, f"{command} {PATIENCE}", by_its_own_time, patience=PATIENCE)
     for name, command in {
         "scikit-learn": "{sklearn} {programs}/boosting.py sklearn",
         "LightGBM": "{lightgbm} {programs}/boosting.py lightgbm",
-        "An OpenMP stencil": "{stencil}",
+        "XGBoost": "{xgboost} {programs}/boosting.py xgboost",
+        "An OpenMP stencil": "{stencil} 30000 0",
     }.items()
 ]
 LATENCY = [
@@ -137,6 +146,14 @@ IDLE = [
     Row(f"a job every {gap / 1000:g} ms" + ", awaited" * reply, f"{{pool}} 4 {300_000 // gap} {gap} 2000 {reply}")
     for gap in (100, 500, 5000)
     for reply in (0, 1)
+] + [
+    Row("tokio and rayon, now and then", "{hand-offs} trickle"),
+    Row(
+        "GStreamer's live audio",
+        "gst-launch-1.0 -q audiotestsrc is-live=true num-buffers=200 samplesperbuffer=128"
+        f" ! {QUEUE} ! audioconvert ! {QUEUE} ! fakesink",
+    ),
+    Row("OpenMP, now and then", f"{{stencil}} 300 1000 {PATIENCE}"),
 ]
 
 # The libraries beside their peers, with no preload.
@@ -206,13 +223,14 @@ SIMULATOR = [
 ]
 
 REAL = PIPELINES + RUNTIMES + FUTEXES + PROGRAMS + READERS + COMPUTING
+WAITING = PIPELINES + FUTEXES + OPENMP
 BY_NAME = {row.name: row for row in REAL + OPENMP + LATENCY}
 HEADLINES = [
     BY_NAME[name]
     for name in (
         "CPython's thread pool", "Java's queue", "node's file calls", "ffmpeg's filters", "tokio's file calls",
-        "rayon", "C++'s std::future", "GStreamer's audio", "scikit-learn", "SQLite, 8 threads",
-        "LevelDB, 8 threads", "OpenSSL's keys, 8 threads", "zstd",
+        "rayon", "C++'s std::future", "Abseil's Mutex", "GStreamer's audio", "scikit-learn", "LightGBM",
+        "SQLite, 8 threads", "LevelDB, 8 threads", "OpenSSL's keys, 8 threads", "zstd",
     )
 ]  # fmt: skip
 HEADLINE_LATENCY = [BY_NAME["SQLite query, 4 workers"], BY_NAME["Mutex 20/20, 4 workers"]]
@@ -225,11 +243,11 @@ SUITES = {
     "programs": PROGRAMS,
     "readers": READERS,
     "computing": COMPUTING,
-    "openmp": [way for row in OPENMP for way in (row, replace(row, copies=2), *under([row], "one-loop"))],
+    "openmp": [way for row in OPENMP for way in sharing(row)],
     "latency": LATENCY,
-    "crowded": under(PIPELINES, "crowded", "packed"),
-    "one-core": under(PIPELINES, "one-core"),
-    "quota": under(PIPELINES, "quota"),
+    "crowded": under(WAITING, "crowded") + under(PIPELINES, "packed"),
+    "one-core": under(WAITING, "one-core"),
+    "quota": under(WAITING, "quota"),
     "start": [START],
     "grid": GRID,
     "rwlock": RWLOCK,

@@ -69,17 +69,20 @@ def latencies(results: Results, rows: Iterable[Row] = suites.LATENCY) -> str:
 
 def short_of_cores(results: Results) -> str:
     conditions = ["crowded", "packed", "one-core", "quota"]
-    rows = [[row.name, *(cell(results, row, condition=c) for c in conditions)] for row in suites.PIPELINES]
+    rows = [[row.name, *(cell(results, row, condition=c) for c in conditions)] for row in suites.WAITING]
     return table(["Speed of", *(f"`{name}`" for name in conditions)], rows)
 
 
 def openmp(results: Results) -> str:
+    def beside_libomp(result: Result) -> str:
+        theirs = times(ratio(result, "speed", "glibc", "libomp")) if "libomp" in result else NOT_MEASURED
+        return f"{its_speed(result)} ({theirs})"
+
     rows = [
-        [row.name, cell(results, row), cell(results, replace(row, copies=2))]
-        + [cell(results, row, condition=condition) for condition in ("one-loop", "crowded")]
+        [row.name, *(cell(results, way, beside_libomp, way.condition) for way in suites.sharing(row))]
         for row in suites.OPENMP
     ]
-    return table(["Speed of", "Alone", "Two at once", "`one-loop`", "`crowded`"], rows)
+    return table(["Speed of (with libomp)", "Alone", "Two at once", "`one-loop`"], rows)
 
 
 def spread(values: list[float]) -> list[str]:

@@ -130,6 +130,13 @@ def python_with(module: str) -> Path:
     raise Missing(f"no {module}; python3 -m venv {venv} && {venv}/bin/pip install scikit-learn lightgbm xgboost-cpu")
 
 
+def libomp() -> Path:
+    found = subprocess.run([installed("cc"), "-print-file-name=libomp.so.5"], capture_output=True, text=True)
+    if not (path := Path(found.stdout.strip())).is_absolute():
+        raise Missing("no libomp.so.5; apt-get install libomp-dev")
+    return path
+
+
 NSYNC = ("-DNSYNC", "-lnsync")
 RECIPES: dict[str, Callable[[], Path]] = {
     "abseil": partial(c, "abseil.cc", "-labsl_synchronization", needs="absl/base/config.h"),
@@ -137,6 +144,7 @@ RECIPES: dict[str, Callable[[], Path]] = {
     "futures": partial(c, "futures.cc"),
     "hand-offs": partial(rust, "hand-offs"),
     "leveldb-read": partial(c, "leveldb-read.c", "-lleveldb", needs="leveldb/c.h"),
+    "libomp": libomp,
     "lightgbm": partial(python_with, "lightgbm"),
     "locks": partial(released, "locks"),
     "mutex": partial(c, "contend.c"),

@@ -1,8 +1,9 @@
-//! Ordinary Rust, which waits on bare futexes: `hand-offs tokio|mpsc|rayon|workers|mutex`.
+//! Ordinary Rust, which waits on bare futexes: `hand-offs tokio|mpsc|rayon|workers|mutex|trickle`.
 
 use std::hint::black_box;
 use std::sync::{Mutex, mpsc};
 use std::thread;
+use std::time::Duration;
 
 use rayon::prelude::*;
 
@@ -47,6 +48,14 @@ fn main() {
                 (0..8).for_each(|_| drop(scope.spawn(|| (0..400_000).for_each(|_| add()))))
             });
         }
-        _ => panic!("hand-offs tokio|mpsc|rayon|workers|mutex"),
+        Some("trickle") => tokio::runtime::Runtime::new().unwrap().block_on(async {
+            let values: Vec<u64> = (0..2_000).collect();
+            for _ in 0..300 {
+                tokio::time::sleep(Duration::from_millis(1)).await;
+                tokio::fs::metadata("/").await.unwrap();
+                black_box(values.par_iter().sum::<u64>());
+            }
+        }),
+        _ => panic!("hand-offs tokio|mpsc|rayon|workers|mutex|trickle"),
     }
 }
