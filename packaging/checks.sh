@@ -18,6 +18,8 @@ expect() {
   [[ $2 == "$1" ]] || fail "expected '$1', but got '$2'"
 }
 
+free_port() { python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'; }
+
 # Prints the example in docs/$1 whose first line has the text $2.
 example() {
   awk -v title="$2" '
