@@ -59,7 +59,10 @@ pub unsafe extern "C-unwind" fn wait(
         Look::Same => None,
         look => Some(look == Look::Changed),
     };
-    let (polls, seen) = (Waiting::polls(&plan), Waiting::poll(&mut plan, has_changed));
+    // The caller has only just looked, so a poll's first look is not worth a system call.
+    let mut is_first = true;
+    let look_again = || if std::mem::take(&mut is_first) { None } else { has_changed() };
+    let (polls, seen) = (Waiting::polls(&plan), Waiting::poll(&mut plan, look_again));
     let rest = (polls && matches!(limit, Limit::After(_))).then(|| interval(limit.time_left()));
     let result = match seen {
         Some(true) => fail(EAGAIN),

@@ -144,8 +144,8 @@ impl Plan {
         let shared = M::read(&thread.shared_polls, Relaxed);
         let spins =
             M::Kernel::resources().cores > 1 && (!self.may_yield || shared.count_ones() <= 1);
-        let mut result = None;
-        if spins {
+        let mut result = ready();
+        if result.is_none() && spins {
             result = self.spin::<M, R>(BRIEF_SPIN.min(self.budget), &mut ready);
             if result.is_some() {
                 M::write(&thread.shared_polls, 0, Relaxed);
@@ -198,11 +198,8 @@ impl Plan {
         if let Some(before) = self.used
             && let Some(after) = M::Kernel::processor_time()
         {
-            M::write(
-                &thread.sleep_cost,
-                self.outcome.sleep.after(after.saturating_sub(before)).0,
-                Relaxed,
-            );
+            let cost = self.outcome.sleep.after(after.saturating_sub(before));
+            M::write(&thread.sleep_cost, cost.0, Relaxed);
         }
         let now = M::Kernel::now();
         self.outcome.waited = now.saturating_sub(self.start);

@@ -46,6 +46,8 @@ pub struct Outcome {
 
 /// A short sleep adds one part in so many of its cost.
 const REPAYMENT: i64 = 16;
+/// What a sleep's delay is worth to an urgent thread, beside its cost.
+const DELAY: i64 = 9_000;
 /// What a run of good polls can save up for a run of bad ones.
 const MOST_CREDIT: i64 = 8 * LONGEST_POLL as i64;
 
@@ -66,10 +68,7 @@ impl Account {
         let sleep = outcome.sleep.nanos() as i64;
         let credit = i64::from(self.0);
         let credit = match outcome {
-            // A sleep delays a thread by more than it costs the processor.
-            Outcome { succeeded: true, is_urgent: true, .. } => {
-                credit + sleep + 3 * SLEEP_COST as i64 / 2 - burned / 2
-            }
+            Outcome { succeeded: true, is_urgent: true, .. } => credit + sleep + DELAY - burned / 2,
             Outcome { succeeded: true, .. } => credit + sleep - burned,
             // No poll could have come near, so what was saved in busier times counts for little.
             Outcome { waited: SLICE.., .. } => credit.min(2 * LONGEST_POLL as i64) - burned,

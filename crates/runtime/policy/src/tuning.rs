@@ -8,7 +8,7 @@ use crate::Allowance;
 /// The processor time of a sleep and its wake-up, unless a thread has measured its own to be dearer.
 pub const SLEEP_COST: u64 = 6_000;
 
-/// The most that it believes. Between two cores they took 21 µs, or 27 beside busy loops, and on one 2.
+/// The most that a measured sleep counts for. Between two cores one takes 21 µs, and on one core 2.
 pub const DEAREST_SLEEP: u64 = 25_000;
 
 /// The longest poll, in processor time, or three sleeps' worth if that is more. It outlasts two wake-ups,
