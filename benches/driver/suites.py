@@ -11,9 +11,8 @@ def under(rows: Iterable[Row], *conditions: str) -> list[Row]:
 
 
 def sharing(row: Row) -> list[Row]:
-    """An OpenMP program alone, twice at once and beside a loop. Its peer is LLVM's runtime in GCC's place."""
-    alone = replace(row, peers={"libomp": f"env LD_PRELOAD={{libomp}} {row.command}"})
-    return [alone, replace(alone, copies=2), *under([alone], "one-loop")]
+    """Alone, twice at once, and beside a busy loop."""
+    return [row, replace(row, copies=2), *under([row], "one-loop")]
 
 
 def threads(count: int) -> str:
@@ -81,13 +80,14 @@ COMPUTING = [
     Row("RocksDB's writes", "db_bench --benchmarks=fillrandom --threads=8 --num=12500 --db=db --compression_type=none"),
 ]
 PATIENCE = 5
+# The peer is LLVM's runtime, preloaded in the place of GCC's.
 OPENMP = [
-    Row(name, f"{command} {PATIENCE}", by_its_own_time, patience=PATIENCE)
+    Row(name, command, by_its_own_time, {"libomp": f"env LD_PRELOAD={{libomp}} {command}"}, patience=PATIENCE)
     for name, command in {
-        "scikit-learn": "{sklearn} {programs}/boosting.py sklearn",
-        "LightGBM": "{lightgbm} {programs}/boosting.py lightgbm",
-        "XGBoost": "{xgboost} {programs}/boosting.py xgboost",
-        "An OpenMP stencil": "{stencil} 30000 0",
+        "scikit-learn": f"{{sklearn}} {{programs}}/boosting.py sklearn {PATIENCE}",
+        "LightGBM": f"{{lightgbm}} {{programs}}/boosting.py lightgbm {PATIENCE}",
+        "XGBoost": f"{{xgboost}} {{programs}}/boosting.py xgboost {PATIENCE}",
+        "An OpenMP stencil": f"{{stencil}} 30000 0 {PATIENCE}",
     }.items()
 ]
 LATENCY = [
