@@ -3,7 +3,8 @@
 
 enum { ROUNDS = 40 };
 static int words[2 * ROUNDS];
-static void note(int sig) { (void)sig; }
+static volatile sig_atomic_t has_run;
+static void note(int sig) { (void)sig, has_run = 1; }
 static void *wakes_soon(void *word) { return sleep_ms(2), announce_value(word, 1), NULL; }
 
 int main(void) {
@@ -12,8 +13,10 @@ int main(void) {
   int missed = 0;
   for (int i = 0; i < ROUNDS; i++) {
     OK(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = note, .sa_flags = i % 2 * SA_RESTART}, NULL));
-    rally(200);
-    fire_in_us(timer, 20);
+    /* Setting the timer can take longer than it runs, and a signal before the wait shows nothing. */
+    long us = 18;
+    do rally(200), has_run = 0, fire_in_us(timer, us += us / 8);
+    while (has_run);
     missed += futex(&words[i], FUTEX_WAIT_PRIVATE, 0, &limit, 0) != -EINTR;
   }
   /* A thread that is preempted before it sleeps misses the signal on glibc too. */

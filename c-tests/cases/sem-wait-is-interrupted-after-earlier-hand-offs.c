@@ -3,7 +3,8 @@
 #include "brisk.h"
 
 enum { ROUNDS = 40, BURST = 200 };
-static void note(int sig) { (void)sig; }
+static volatile sig_atomic_t has_run;
+static void note(int sig) { (void)sig, has_run = 1; }
 
 int main(void) {
   static sem_t fresh[ROUNDS];
@@ -16,7 +17,10 @@ int main(void) {
     hand_off(BURST);
     sleep_ms(5);
     struct timespec soon = in_ms(CLOCK_REALTIME, 20);
-    fire_in_us(timer, 30);
+    /* Setting the timer can take longer than it runs, and a signal before the wait shows nothing. */
+    long us = 27;
+    do has_run = 0, fire_in_us(timer, us += us / 8);
+    while (has_run);
     EQ(sem_timedwait(&fresh[i], &soon), -1);
     missed += errno != EINTR;
   }
