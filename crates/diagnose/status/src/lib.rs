@@ -59,7 +59,7 @@ fn examine(root: Inspector, stuck_for: Option<Duration>, status: &mut Status) ->
         status.stuck = stuck::watch(&mut family, length)?;
         status.watched = Some(length);
     }
-    let found = deadlock::find(&mut family)?;
+    let mut found = deadlock::find(&mut family)?;
     if stuck_for.is_none() && found.certain.is_empty() {
         let suspects = graph::cycles_through_readers(&deadlock::graph(&family));
         if !suspects.is_empty() {
@@ -67,6 +67,8 @@ fn examine(root: Inspector, stuck_for: Option<Duration>, status: &mut Status) ->
             let lasted = suspects.into_iter().filter(|it| it.iter().all(|tid| stuck.contains(tid)));
             status.stuck = lasted.flatten().collect();
             status.watched = Some(SUSPECTED_FOR).filter(|_| !status.stuck.is_empty());
+            // The other threads may have come to a stop meanwhile, which makes it certain.
+            found = deadlock::find(&mut family)?;
         }
     }
     // A program that was starting has loaded its libraries by now, or has become another.

@@ -48,6 +48,15 @@ fn a_cycle_that_may_pass_through_a_reader_is_reported_once_it_has_lasted() {
     });
 }
 
+/// Such a cycle is watched for a second, so the third thread nearly always ends during a watch.
+#[test]
+fn a_hang_that_becomes_certain_while_it_is_watched_is_a_deadlock() {
+    let sandbox = with_program("hangs", &["-O2"]);
+    on_both(&sandbox, "reader_and_leaver", |scene| {
+        scene.ends_with("", 3, "It has 3 threads: 2 waiting for locks");
+    });
+}
+
 #[test]
 fn a_holder_that_has_ended_is_a_deadlock_in_any_process() {
     let sandbox = with_program("hangs", &["-O2"]);

@@ -26,6 +26,8 @@ THREAD(bystander, for (;;) usleep(50000))
 THREAD(lookup, pthread_rwlock_rdlock(&config), meet(), lock(&cache))
 THREAD(reload, lock(&cache), meet(), pthread_rwlock_wrlock(&config))
 static void reader(void) { join(lookup, reload); }
+THREAD(leaver, usleep(1500000))
+static void reader_and_leaver(void) { spawn(leaver), reader(); }
 static void upgrade(void) { pthread_rwlock_rdlock(&config), pthread_rwlock_wrlock(&config); }
 static void relock(void) { lock(&cache), lock(&cache); }
 
@@ -121,6 +123,6 @@ int main(int argc, char **argv) {
     SCENE(reader) SCENE(upgrade) SCENE(relock) SCENE(ended) SCENE(reading) SCENE(polling)
     SCENE(computing) SCENE(convoy) SCENE(spinning) SCENE(parked) SCENE(leaked) SCENE(unwanted)
     SCENE(signalled) SCENE(shared_alive) SCENE(shared_cycle) SCENE(shared_zombie) SCENE(shared_died)
-    SCENE(grandchild)
+    SCENE(grandchild) SCENE(reader_and_leaver)
     return 1;
 }
