@@ -13,10 +13,8 @@ int main(void) {
   int missed = 0;
   for (int i = 0; i < ROUNDS; i++) {
     OK(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = note, .sa_flags = i % 2 * SA_RESTART}, NULL));
-    /* Setting the timer can take longer than it runs, and a signal before the wait shows nothing. */
-    long us = 18;
-    do rally(200), has_run = 0, fire_in_us(timer, us += us / 8);
-    while (has_run);
+    rally(200);
+    fire_after_return(timer, 20, &has_run);
     missed += futex(&words[i], FUTEX_WAIT_PRIVATE, 0, &limit, 0) != -EINTR;
   }
   /* A thread that is preempted before it sleeps misses the signal on glibc too. */

@@ -17,10 +17,7 @@ int main(void) {
     hand_off(BURST);
     sleep_ms(5);
     struct timespec soon = in_ms(CLOCK_REALTIME, 20);
-    /* Setting the timer can take longer than it runs, and a signal before the wait shows nothing. */
-    long us = 27;
-    do has_run = 0, fire_in_us(timer, us += us / 8);
-    while (has_run);
+    fire_after_return(timer, 30, &has_run);
     EQ(sem_timedwait(&fresh[i], &soon), -1);
     missed += errno != EINTR;
   }

@@ -19,7 +19,8 @@ const MOST_LAUNCHERS: usize = 10;
 pub struct Window {
     watch: Watch,
     pid: u32,
-    program: Option<(u64, u64)>,
+    /// Tells the process from a later one with the same id.
+    began: Option<u64>,
     command: Vec<String>,
     lock: String,
 }
@@ -28,7 +29,7 @@ impl Window {
     /// From now on Ctrl-C and its kin end the window, and not us.
     pub fn open(pid: u32, options: Options) -> Result<Window> {
         catch_interruptions();
-        let program = settled_program(pid);
+        let began = settled_program(pid).map(|(began, _)| began);
         let watch = Watch::of_process(pid, options)
             .with_context(|| format!("cannot watch process {pid}"))?;
         let command = Proc::ours().command_line(pid);
@@ -36,7 +37,7 @@ impl Window {
         let lock = lock.map_or(GLIBC.into(), |it| {
             Name::parse(&it).map_or(it.clone(), |name| name.as_str().into())
         });
-        Ok(Window { watch, pid, program, command, lock })
+        Ok(Window { watch, pid, began, command, lock })
     }
 
     /// Keeps it open for a moment more, unless it is over. Call it every [`Watch::INTERVAL`].
@@ -67,8 +68,7 @@ impl Window {
     pub fn close(self) {
         self.watch.warnings().iter().for_each(warn);
         if self.watch.has_ended() {
-            let goes_on =
-                program_of(self.pid).zip(self.program).is_some_and(|(now, then)| now.0 == then.0);
+            let goes_on = program_of(self.pid).is_some_and(|(began, _)| Some(began) == self.began);
             let what =
                 if goes_on { "has started another program; watch it again" } else { "has ended" };
             tell(format_args!("process {} {what}", self.pid));
