@@ -70,22 +70,94 @@ static void barriers(void) {
   }
 }
 
+/* Regions that take two calls, as MKL's do. */
+typedef void body(void *);
+void GOMP_parallel_start(body *, void *, unsigned), GOMP_parallel_end(void);
+void GOMP_parallel_loop_dynamic_start(body *, void *, unsigned, long, long, long, long);
+void GOMP_loop_end_nowait(void);
+_Bool GOMP_loop_dynamic_next(long *, long *);
+
+static void share(void *items) {
+  for (int i = 1 + 3 * omp_get_thread_num(); i < ITEMS; i += 3 * TEAM) ADD(((int *)items)[i], 1);
+}
+static void split(void) { GOMP_parallel_start(share, done, 0), share(done), GOMP_parallel_end(); }
+static void take_chunks(void *items) {
+  for (long i, end; GOMP_loop_dynamic_next(&i, &end);)
+    for (; i < end; i += 3) ADD(((int *)items)[i], 1);
+  GOMP_loop_end_nowait();
+}
+static void split_loop(void) {
+  GOMP_parallel_loop_dynamic_start(take_chunks, done, 0, 1, ITEMS, 3, 4);
+  take_chunks(done), GOMP_parallel_end();
+}
+/* More bodies than the preload can tell apart. */
+#define TEN(each, n) each(n##0) each(n##1) each(n##2) each(n##3) each(n##4) each(n##5) each(n##6) each(n##7) each(n##8) each(n##9)
+#define FORTY(each) TEN(each, 1) TEN(each, 2) TEN(each, 3) TEN(each, 4)
+#define DEFINE(n) static void adds_##n(void *sum) { ADD(*(int *)sum, n); }
+#define RUN(n) sum = 0, GOMP_parallel_start(adds_##n, &sum, 0), adds_##n(&sum), GOMP_parallel_end(); EQ(sum, n * TEAM);
+FORTY(DEFINE)
+static void many_bodies(void) {
+  int sum;
+  FORTY(RUN)
+  split();
+}
+
+/* Waits that are no barriers. */
+static int steps;
+static void critical(void) {
+#pragma omp critical
+  ADD(steps, 1);
+}
+static void ordered(void) {
+#pragma omp for ordered nowait
+  for (int i = 0; i < 1; i++) {
+#pragma omp ordered
+    ADD(steps, 1);
+  }
+}
 #ifdef TASKS
-void makes_a_task(void) {
+static void task(void) {
 #pragma omp task
-  check_items();
+  ADD(steps, 1);
+}
+
+/* Barriers that take long because they run tasks. Nobody is late. */
+static void long_tasks(void) {
+#pragma omp parallel num_threads(1)
+  for (int round = 0; round < ROUNDS; round++) {
+#pragma omp task
+    work_us(2000);
+#pragma omp barrier
+    changes += spin_count() != first;
+  }
 }
 #endif
 
-#ifdef OLD_CALLS
-void GOMP_parallel_start(void (*)(void *), void *, unsigned);
-void starts_a_region_as_gcc_4_did(void) { GOMP_parallel_start(NULL, NULL, 0); }
+#ifdef REDUCTIONS
+void reduces_with_tasks(void) {
+#pragma omp parallel reduction(task, + : changes)
+  changes++;
+}
 #endif
+
+/* Once the spinning has stopped, one long region follows that has only this kind of wait. */
+static void after_regions(void (*once)(void)) {
+  for (int round = 0; !is_over(round) && !changes; round++) regions(), check_items();
+#pragma omp parallel num_threads(1)
+  while (changes && !is_over(0)) once();
+}
 
 static void repeat(const char *construct) {
   if (!strcmp(construct, "barriers")) return barriers();
+  if (!strcmp(construct, "then-critical")) return after_regions(critical);
+  if (!strcmp(construct, "then-ordered")) return after_regions(ordered);
+#ifdef TASKS
+  if (!strcmp(construct, "then-tasks")) return after_regions(task);
+  if (!strcmp(construct, "long-tasks")) return long_tasks();
+#endif
   struct { const char *name; void (*once)(void); } all[] = {
       {"regions", regions}, {"dynamic", dynamic}, {"runtime", runtime}, {"sections", sections},
+      {"split", split}, {"split-loop", split_loop}, {"many-bodies", many_bodies},
   }, *chosen = all;
   while (strcmp(chosen->name, construct)) CHECK(++chosen < all + COUNT(all), "no such construct");
   for (int round = 0; !is_over(round); round++) chosen->once(), check_items();

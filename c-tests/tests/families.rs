@@ -47,7 +47,27 @@ fn libgomp_stops_spinning_on_a_crowded_core_and_starts_again() {
     for construct in ["regions", "barriers", "dynamic", "runtime", "sections"] {
         assert_prints(&mut repeating(construct, &openmp(&[])), &[ADAPTS]);
     }
+    assert_prints(&mut repeating("barriers", &openmp(&["-DTASKS"])), &[ADAPTS]);
     assert_prints(repeating("regions", &openmp(&[])).env("FORK", ""), &[ADAPTS]);
+}
+
+#[test]
+fn regions_that_take_two_calls_are_watched_and_run_their_own_bodies() {
+    for construct in ["split", "split-loop", "many-bodies"] {
+        assert_prints(&mut repeating(construct, &openmp(&[])), &[ADAPTS]);
+    }
+}
+
+#[test]
+fn libgomp_spins_again_during_a_long_region_without_barriers() {
+    for construct in ["then-tasks", "then-ordered", "then-critical"] {
+        assert_prints(&mut repeating(construct, &openmp(&["-DTASKS"])), &[ADAPTS]);
+    }
+}
+
+#[test]
+fn time_spent_on_tasks_is_no_lateness() {
+    assert_prints(&mut repeating("long-tasks", &openmp(&["-DTASKS"])), &[STAYS]);
 }
 
 #[test]
@@ -71,14 +91,12 @@ fn the_users_choice_stands() {
 
 #[test]
 fn libgomp_is_left_alone_where_there_is_doubt() {
-    // A second word with the spin count's value, regions that would go unseen, and barriers that may
-    // be slow because they run tasks.
+    // A second word with the spin count's value, and regions that would go unseen.
     assert_prints(
         repeating("regions", &openmp(&[])).env("OMP_MAX_TASK_PRIORITY", "300000"),
         &[STAYS],
     );
-    assert_prints(&mut repeating("regions", &openmp(&["-DOLD_CALLS"])), &[STAYS]);
-    assert_prints(&mut repeating("barriers", &openmp(&["-DTASKS"])), &[STAYS]);
+    assert_prints(&mut repeating("regions", &openmp(&["-DREDUCTIONS"])), &[STAYS]);
 }
 
 /// Copies libgomp and the plugin that uses it into `folder`, under another name of the same length,

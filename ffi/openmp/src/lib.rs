@@ -16,6 +16,7 @@
 //! | `image` | A loaded object's segments and imports |
 //! | `bind` | Which imports get wrappers |
 //! | `calls` | The wrappers |
+//! | `region` | Having each thread of a team report |
 //! | `runtime` | One copy of libgomp: finding its spin count, and timing its waits |
 //! | `judge` | Whether to spin, as a pure state machine |
 
@@ -26,6 +27,7 @@ mod bind;
 mod calls;
 mod image;
 mod judge;
+mod region;
 mod runtime;
 
 use locks_interpose::{Family, replaces};

@@ -4,9 +4,10 @@
 //! last came was kept off its core, and the others have spun in vain. Everything here bears on
 //! speed alone, so it races freely.
 
+use std::mem::offset_of;
 use std::ptr;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use locks_kernel::{Kernel, Native};
@@ -32,6 +33,8 @@ pub struct Runtime {
     spin_count: AtomicUsize,
     functions: [AtomicUsize; Entry::ALL.len()],
     is_left_alone: AtomicBool,
+    /// Whether the spin count is lower than libgomp's own.
+    is_lowered: AtomicBool,
     has_tasks: AtomicBool,
     /// When a thread last came to a wait or left one. It may lag by half of `LATE`, so that the
     /// threads seldom write a line that they all read.
@@ -47,6 +50,8 @@ pub struct Runtime {
 struct Progress {
     /// The waits that the leader has passed.
     waits: AtomicU64,
+    /// The watched barriers that any thread has left, in a program with tasks.
+    barriers: AtomicU64,
     /// Only ever tried, so nobody waits for it.
     judge: Mutex<Judge>,
 }
@@ -100,11 +105,16 @@ impl Runtime {
             spin_count: AtomicUsize::new(0),
             functions: [const { AtomicUsize::new(0) }; _],
             is_left_alone: AtomicBool::new(false),
+            is_lowered: AtomicBool::new(false),
             has_tasks: AtomicBool::new(false),
             latest: AtomicU64::new(0),
             watch_until: AtomicU64::new(0),
             leader: AtomicUsize::new(0),
-            progress: Progress { waits: AtomicU64::new(0), judge: Mutex::new(Judge::NEW) },
+            progress: Progress {
+                waits: AtomicU64::new(0),
+                barriers: AtomicU64::new(0),
+                judge: Mutex::new(Judge::NEW),
+            },
         }
     }
 
@@ -124,9 +134,21 @@ impl Runtime {
                 runtime.functions[entry as usize].store(address(entry), Relaxed);
             }
             runtime.is_left_alone.store(false, Relaxed);
+            runtime.is_lowered.store(false, Relaxed);
             runtime.has_tasks.store(false, Relaxed);
             Some(runtime)
         })
+    }
+
+    /// How far into [`RUNTIMES`] a copy says whether its spin count is lowered.
+    pub const fn offset_of_is_lowered(copy: usize) -> usize {
+        copy * size_of::<Runtime>() + offset_of!(Runtime, is_lowered)
+    }
+
+    /// The same for the address of its own function.
+    pub const fn offset_of_function(copy: usize, entry: Entry) -> usize {
+        let functions = copy * size_of::<Runtime>() + offset_of!(Runtime, functions);
+        functions + entry as usize * size_of::<usize>()
     }
 
     /// Its place in [`RUNTIMES`].
@@ -146,7 +168,7 @@ impl Runtime {
         self.set_way(Way::Spinning);
     }
 
-    /// Threads run tasks inside barriers, so the time that they take to leave one then says nothing.
+    /// Threads run tasks inside barriers, so a long stay in one need not be lateness.
     pub fn expect_tasks(&self) {
         self.has_tasks.store(true, Relaxed);
     }
@@ -158,6 +180,11 @@ impl Runtime {
         if self.leader.load(Relaxed) != Native::thread() {
             self.leader.store(Native::thread(), Relaxed);
         }
+        self.arrives_watched()
+    }
+
+    #[inline]
+    fn arrives_watched(&self) -> bool {
         self.note(Event::Arrival) < self.watch_until.load(Relaxed)
     }
 
@@ -166,25 +193,45 @@ impl Runtime {
         self.note(Event::Resumption);
     }
 
-    /// The caller comes to a barrier, or to the end of a region.
+    /// The caller comes to a wait.
     #[inline]
     pub fn thread_arrives(&self) {
         self.note(Event::Arrival);
     }
 
-    /// The caller leaves a barrier or a region. `all_reported` is whether every arrival was told.
+    /// The leader leaves a region. `all_reported` is whether every arrival was told.
     #[inline]
-    pub fn thread_leaves(&self, all_reported: bool) {
+    pub fn region_ends(&self, all_reported: bool) {
+        self.thread_leaves(all_reported && !self.has_tasks.load(Relaxed));
+    }
+
+    /// Times a barrier, in which `wait` waits. One that runs tasks is known to be over only when a
+    /// thread has left it, so only the others can be late.
+    #[inline]
+    pub fn barrier<R>(&self, wait: impl FnOnce() -> R) -> R {
+        let (barriers, has_tasks) = (&self.progress.barriers, self.has_tasks.load(Relaxed));
+        let number = (self.arrives_watched() && has_tasks).then(|| barriers.load(Relaxed));
+        let result = wait();
+        // The first to leave notes the time before it counts, and these two keep that order.
+        self.thread_leaves(!has_tasks || number.is_some_and(|it| it != barriers.load(Acquire)));
+        if let Some(number) = number {
+            barriers.fetch_max(number + 1, Release);
+        }
+        result
+    }
+
+    /// `was_over` is whether the wait had ended by the time of the latest report.
+    #[inline]
+    fn thread_leaves(&self, was_over: bool) {
         if self.leader.load(Relaxed) == Native::thread() {
             let waits = &self.progress.waits;
             waits.store(waits.load(Relaxed) + 1, Relaxed);
         }
-        let is_telling = all_reported && !self.has_tasks.load(Relaxed);
-        self.note(if is_telling { Event::Resumption } else { Event::Exit });
+        self.note(if was_over { Event::Resumption } else { Event::Exit });
     }
 
     /// Gives the time.
-    #[inline]
+    #[inline(never)]
     fn note(&self, event: Event) -> u64 {
         let (latest, now) = (self.latest.load(Relaxed), Native::now());
         if now.abs_diff(latest) > LATE / 2 {
@@ -220,6 +267,7 @@ impl Runtime {
         };
         if count.load(Relaxed) != wanted {
             count.store(wanted, Relaxed);
+            self.is_lowered.store(way != Way::Spinning, Relaxed);
         }
     }
 }
