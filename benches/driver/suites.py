@@ -87,6 +87,7 @@ OPENMP = [
         "scikit-learn": f"{{sklearn}} {{programs}}/boosting.py sklearn {PATIENCE}",
         "LightGBM": f"{{lightgbm}} {{programs}}/boosting.py lightgbm {PATIENCE}",
         "XGBoost": f"{{xgboost}} {{programs}}/boosting.py xgboost {PATIENCE}",
+        "PyTorch": f"{{torch}} {{programs}}/network.py {PATIENCE}",
         "An OpenMP stencil": f"{{stencil}} 30000 0 {PATIENCE}",
     }.items()
 ]
@@ -230,7 +231,7 @@ HEADLINES = [
     for name in (
         "CPython's thread pool", "Java's queue", "node's file calls", "ffmpeg's filters", "tokio's file calls",
         "rayon", "C++'s std::future", "Abseil's Mutex", "GStreamer's audio", "scikit-learn", "LightGBM",
-        "SQLite, 8 threads", "LevelDB, 8 threads", "OpenSSL's keys, 8 threads", "zstd",
+        "PyTorch", "SQLite, 8 threads", "LevelDB, 8 threads", "OpenSSL's keys, 8 threads", "zstd",
     )
 ]  # fmt: skip
 HEADLINE_LATENCY = [BY_NAME["SQLite query, 4 workers"], BY_NAME["Mutex 20/20, 4 workers"]]

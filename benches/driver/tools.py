@@ -122,12 +122,12 @@ def video() -> Path:
     return clip
 
 
-def python_with(module: str) -> Path:
+def python_with(module: str, package: str) -> Path:
     venv = BUILT / "venv"
     for python in venv / "bin/python", Path(sys.executable):
         if python.exists() and succeeds(python, "-c", f"import {module}"):
             return python
-    raise Missing(f"no {module}; python3 -m venv {venv} && {venv}/bin/pip install scikit-learn lightgbm xgboost-cpu")
+    raise Missing(f"no {module}; python3 -m venv {venv} && {venv}/bin/pip install {package}")
 
 
 def libomp() -> Path:
@@ -145,7 +145,7 @@ RECIPES: dict[str, Callable[[], Path]] = {
     "hand-offs": partial(rust, "hand-offs"),
     "leveldb-read": partial(c, "leveldb-read.c", "-lleveldb", needs="leveldb/c.h"),
     "libomp": libomp,
-    "lightgbm": partial(python_with, "lightgbm"),
+    "lightgbm": partial(python_with, "lightgbm", "lightgbm"),
     "locks": partial(released, "locks"),
     "mutex": partial(c, "contend.c"),
     "nsync-mutex": partial(c, "contend.c", *NSYNC, needs="nsync.h"),
@@ -162,12 +162,13 @@ RECIPES: dict[str, Callable[[], Path]] = {
     "r2d2-parking_lot": partial(r2d2, "r2d2-parking_lot", False),
     "rwlock": partial(c, "contend.c", "-DRWLOCK"),
     "signals": partial(c, "signals.c"),
-    "sklearn": partial(python_with, "sklearn"),
+    "sklearn": partial(python_with, "sklearn", "scikit-learn"),
     "spin": partial(rust, "spin", needs="ck_spinlock.h"),
     "sqlite-insert": partial(c, "sqlite-insert.c", "-lsqlite3", needs="sqlite3.h"),
     "stencil": partial(c, "stencil.c", "-fopenmp", needs="omp.h"),
+    "torch": partial(python_with, "torch", "torch"),
     "video": video,
-    "xgboost": partial(python_with, "xgboost"),
+    "xgboost": partial(python_with, "xgboost", "xgboost-cpu"),
 }
 
 

@@ -5,7 +5,7 @@
 //! account is in credit. Each short sleep adds a sliver, so polling is tried again now and then, at a
 //! small share of what the sleeps cost.
 
-use crate::tuning::{DEAREST_SLEEP, LONGEST_POLL, SLEEP_COST, SLICE};
+use crate::tuning::{DEAREST_SLEEP, DELAY, LONGEST_POLL, SLEEP_COST, SLICE};
 
 /// The processor time that one thread's sleeps have been taking, with their wake-ups. It differs
 /// tenfold with the machine, and with whether the waker is on the same core.
@@ -46,8 +46,6 @@ pub struct Outcome {
 
 /// A short sleep adds one part in so many of its cost.
 const REPAYMENT: i64 = 16;
-/// What a sleep's delay is worth to an urgent thread, beside its cost.
-const DELAY: i64 = 9_000;
 /// What a run of good polls can save up for a run of bad ones.
 const MOST_CREDIT: i64 = 8 * LONGEST_POLL as i64;
 

@@ -11,6 +11,10 @@ pub const SLEEP_COST: u64 = 6_000;
 /// The most that a measured sleep counts for. Between two cores one takes 21 µs, and on one core 2.
 pub const DEAREST_SLEEP: u64 = 25_000;
 
+/// What a sleep's delay is worth to a thread that its hand-offs hold up, beside the sleep's cost. Between
+/// two cores the delay is 35 µs, and on one core next to nothing.
+pub const DELAY: i64 = 9_000;
+
 /// The longest poll, in processor time, or three sleeps' worth if that is more. It outlasts two wake-ups,
 /// so that two threads that have been sleeping for each other can find their way back to polling. A
 /// lock's waiter spins for half of it.
