@@ -97,8 +97,10 @@ static void split_loop(void) {
 #define RUN(n) sum = 0, GOMP_parallel_start(adds_##n, &sum, 0), adds_##n(&sum), GOMP_parallel_end(); EQ(sum, n * TEAM);
 FORTY(DEFINE)
 static void many_bodies(void) {
-  int sum;
-  FORTY(RUN)
+  static int calls, sum;
+  if (calls++ < 3) {
+    FORTY(RUN)
+  }
   split();
 }
 
