@@ -110,6 +110,12 @@ static void critical(void) {
 #pragma omp critical
   ADD(steps, 1);
 }
+static void locks(void) {
+  omp_lock_t lock;
+  omp_init_lock(&lock), omp_set_lock(&lock);
+  EQ(omp_test_lock(&lock), 0);
+  omp_unset_lock(&lock), omp_destroy_lock(&lock);
+}
 static void ordered(void) {
 #pragma omp for ordered nowait
   for (int i = 0; i < 1; i++) {
@@ -152,6 +158,7 @@ static void after_regions(void (*once)(void)) {
 static void repeat(const char *construct) {
   if (!strcmp(construct, "barriers")) return barriers();
   if (!strcmp(construct, "then-critical")) return after_regions(critical);
+  if (!strcmp(construct, "then-locks")) return after_regions(locks);
   if (!strcmp(construct, "then-ordered")) return after_regions(ordered);
 #ifdef TASKS
   if (!strcmp(construct, "then-tasks")) return after_regions(task);

@@ -60,7 +60,7 @@ fn regions_that_take_two_calls_are_watched_and_run_their_own_bodies() {
 
 #[test]
 fn libgomp_spins_again_during_a_long_region_without_barriers() {
-    for construct in ["then-tasks", "then-ordered", "then-critical"] {
+    for construct in ["then-tasks", "then-ordered", "then-critical", "then-locks"] {
         assert_prints(&mut repeating(construct, &openmp(&["-DTASKS"])), &[ADAPTS]);
     }
 }

@@ -40,9 +40,9 @@ fn function(caller: Image<'_>, import: &Import<'_>) {
         if starts_regions && !is_wrapped {
             runtime.leave_alone();
         }
-        // A runtime that is loaded later must not get the rest of this object's calls. The lock
-        // functions have two versions each, and work with any runtime's threads.
-        if bound.is_none() && entry.is_none() && !name.contains("_lock") {
+        // A runtime that is loaded later must not get the rest of this object's calls. The functions of
+        // nested locks have two versions that differ, and work with any runtime's threads.
+        if bound.is_none() && entry.is_none() && !name.contains("_nest_lock") {
             caller.redirect(import, target);
         }
     });

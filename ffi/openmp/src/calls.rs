@@ -211,6 +211,8 @@ entries! {
         GOMP_critical_start;
         GOMP_critical_name_start;
         GOMP_atomic_start;
+        omp_set_lock;
+        omp_set_lock_;
     }
 }
 
